@@ -26,25 +26,25 @@ def cpu_seconds():
     return total
 
 
-def plain_run(model, uplift=0.0):
+def plain_run(model, config=None, clock=time.process_time):
     """Processor seconds for what a user's script does: the whole file through pyswmm.
 
-    It has one thread, and a fast model is run three times.
+    It has one thread, and a fast model is run for five seconds.
     """
     from pyswmm import Simulation
 
-    storm = load_settings({"storm": {"uplift": uplift}}).storm
+    storm = load_settings(config or {}).storm
     bundle, times = Staged(under_storm(open_model(model).model, storm)).bundle, []
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for name, data in {"plain.inp": b"".join(bundle.lines), **bundle.files}.items():
             Path(name).write_bytes(data)
-        while len(times) < 3 and sum(times) < 5:
-            started = time.process_time()
+        while sum(times) < 5:
+            started = clock()
             with Simulation("plain.inp") as simulation:
                 for _ in simulation:
                     pass
-            times.append(time.process_time() - started)
-    return statistics.median(times)
+            times.append(clock() - started)
+    return statistics.fmean(times)
 
 
 @contextlib.contextmanager

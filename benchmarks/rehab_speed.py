@@ -1,7 +1,8 @@
 """What a search costs, as ratios within one run.
 
 python benchmarks/rehab_speed.py candidate MODEL.inp ...   a candidate against a plain run
-python benchmarks/rehab_speed.py command MODEL.inp ...     the default command, and 30 whole runs
+python benchmarks/rehab_speed.py command MODEL.inp ...     the default command against a plain run
+python benchmarks/rehab_speed.py whole MODEL.inp ...       the same with 30 runs and no shortcuts
 python benchmarks/rehab_speed.py workers MODEL.inp ...     two workers against one
 python benchmarks/rehab_speed.py memory MODEL.inp --runs 10000 --method ga
 
@@ -12,23 +13,26 @@ import argparse
 import contextlib
 import tempfile
 import time
-import tomllib
 from pathlib import Path
+from unittest import mock
 
 import psutil
 from measure import cpu_seconds, label, open_problem, plain_run
 from rehab_models import model_path
+from steady_clock import SteadyClock
 
 import swmmopt
 from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
 from swmmopt.methods.rehab.evaluation.store import Store
+from swmmopt.methods.rehab.evaluation.trials import Trials
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch
+from swmmopt.settings.load import load_settings
 
 
 def settings(args, **search):
-    given = tomllib.loads(args.config.read_text("utf-8")) if args.config else {}
-    storm = {**given.get("storm", {}), "uplift": args.uplift}
-    return {**given, "storm": storm, "search": {**given.get("search", {}), **search}}
+    flags = {f"search.{key}": value for key, value in search.items()}
+    given = load_settings(args.config, {**flags, "storm.uplift": args.uplift})
+    return given.model_dump(mode="json", exclude_unset=True)
 
 
 def timed_search(model, args, workers, clock):
@@ -44,8 +48,9 @@ def timed_search(model, args, workers, clock):
 
 
 def candidate(model, args):
-    plain = plain_run(model, args.uplift)
-    seconds, runs, outside = timed_search(model, args, 1, cpu_seconds)
+    with SteadyClock() as clock:
+        plain = plain_run(model, settings(args), clock)
+        seconds, runs, outside = timed_search(model, args, 1, clock)
     each = seconds / max(runs, 1) / plain
     print(
         f"{label(model)}: a plain run takes {plain:.3f} s. A candidate takes {each:.3f} of that, "
@@ -54,19 +59,42 @@ def candidate(model, args):
     )
 
 
-def command(model, args):
-    plain = plain_run(model, args.uplift)
-    rivals = {"default": {}, "30 whole runs": {"max_sims": 30, "shortcuts": False}}
-    for name, search in rivals.items():
-        with tempfile.TemporaryDirectory() as out:
-            started = cpu_seconds()
-            config = settings(args, **search)
-            result = swmmopt.rehab(model, out=out, workers=1, batch=2, config=config)
-            print(
-                f"{label(model)}, {name}: {result.objective:,.0f} in the time of "
-                f"{(cpu_seconds() - started) / plain:.1f} plain runs, with {result.simulations} "
-                f"runs in the search and {result.extra_simulations} on top."
-            )
+def command(model, args, **search):
+    run, trials, stages = Trials.run, [], {}
+
+    def timed(self, designs, *others):
+        started = clock()
+        outcomes = run(self, designs, *others)
+        trials.append((len(designs), clock() - started))
+        return outcomes
+
+    with (
+        SteadyClock() as clock,
+        tempfile.TemporaryDirectory() as out,
+        mock.patch.object(Trials, "run", timed),
+    ):
+        plain, started = plain_run(model, settings(args), clock), clock()
+        result = swmmopt.rehab(
+            model,
+            out=out,
+            workers=1,
+            batch=2,
+            config=settings(args, **search),
+            progress=lambda now: stages.setdefault(now.stage, clock() - started),
+        )
+        seconds = clock() - started
+    designs, trying = map(sum, zip((0, 0), *trials, strict=True))
+    print(
+        f"{label(model)}: {result.objective:,.0f} in the time of {seconds / plain:.1f} plain runs "
+        f"of {plain:.3g} s, with {result.simulations} runs in the search and "
+        f"{result.extra_simulations} on top. The trials of each of its {designs} designs took "
+        f"{trying / max(designs, 1) / plain:.3f}."
+    )
+    print(*(f"  from {spent / plain:4.1f}: {stage}" for stage, spent in stages.items()), sep="\n")
+
+
+def whole(model, args):
+    command(model, args, max_sims=30, shortcuts=False)
 
 
 def workers(model, args):
@@ -102,12 +130,12 @@ def memory(model, args):
 
 
 def main():
-    measures = {"candidate": candidate, "command": command, "workers": workers, "memory": memory}
+    measures = {each.__name__: each for each in (candidate, command, whole, workers, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("models", nargs="+", type=model_path)
     parser.add_argument("--runs", type=int, default=300)
-    parser.add_argument("--uplift", type=float, default=0.0)
+    parser.add_argument("--uplift", type=float)
     parser.add_argument("--config", type=Path, help="further settings")
     parser.add_argument("--method", default="guided", help="for memory")
     args = parser.parse_args()

@@ -10,7 +10,7 @@ from swmmopt.inp.edit import Edit, Patch
 from swmmopt.inp.external import references
 from swmmopt.inp.model import Model
 from swmmopt.inp.read import LINK_SECTIONS, NODE_SECTIONS
-from swmmopt.inp.series import moment, time_text
+from swmmopt.inp.series import moment, step_seconds, time_text
 from swmmopt.inp.ties import drained_to, rule_ties
 
 Window = tuple[float, float]  # s from the start
@@ -74,6 +74,16 @@ def inflows_file(
         when = f"{start + timedelta(seconds=second):%Y %m %d %H %M %S}"
         lines += [f"{name} {when} {flow:.6g}" for name, flow in zip(names, row, strict=True)]
     return model.document.encode("\n".join(lines) + "\n")
+
+
+def in_steps_of(model: Model, seconds: float) -> str:
+    """Routing steps of about this length, or the model's own if longer.
+
+    The engine then lengthens the conduits that are too short for them, and keeps their capacity.
+    """
+    options = ("ROUTING_STEP", "LENGTHENING_STEP")
+    shorter = (name for name in options if step_seconds(model.document, name) < seconds)
+    return "[OPTIONS]\n" + "".join(f"{name} {seconds:g}\n" for name in shorter)
 
 
 def routed_only_in(model: Model, windows: Sequence[Window]) -> str:

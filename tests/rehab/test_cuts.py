@@ -64,7 +64,7 @@ def judged(path, config=None, **works):
 
 def routed(trials):
     storm = trials.cuts._storms[0]
-    return storm._cut({}, storm.width).windows
+    return storm._extents.windows(storm.width)
 
 
 @pytest.mark.parametrize("units", ["CMS", "CFS"])

@@ -240,6 +240,9 @@ class Stopping:
     # It waits about this long for a gain, but for this many designs at least and at most.
     patience_seconds: float = 30.0  # 0: for `least_runs`, and to the end of a round
     patience_range: tuple[int, int] = (6, 40)
+    # Verifying takes several whole runs anyway, so cheap trials are worth this much of another.
+    patience_whole_runs: float = 0.7
+    most_on_cuts: int = 16  # designs
     unfinished_patience: float = 3.0  # times as long, while it has no works or misses a rule
     most_gain: float = 0.01  # the gain must be `gain` for each second of a run, up to this
     seconds_per_link_step: float = 1e-6  # of the engine

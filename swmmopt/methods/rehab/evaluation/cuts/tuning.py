@@ -32,6 +32,12 @@ MOST_BESIDE_EARLY_STOP = 0.25  # where a whole run can end after the storm, whic
 MOST_RERUN_SHARE = 0.2  # of the time × the links, for a design that strains its cut
 MOST_OF_EITHER = 0.85  # of the time, or of the links
 
+# The routing step of a cut is doubled while that leaves under this share of its steps, and today's
+# floods stay within this share of what the model's own steps give.
+MOST_STEPS, STEP_AGREEMENT = 0.8, 0.02
+LONGEST_STEP = 5.0  # s; beyond it, the chamber behind a new orifice tends to lose water
+WET = 1.0  # m³, as in the guard on dry nodes
+
 # Today's network in a cut, against its whole run: the sum of the gaps in damage, or in spill.
 # What is left of them is corrected node by node.
 TODAY_AGREEMENT = 0.15

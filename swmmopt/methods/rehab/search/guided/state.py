@@ -32,7 +32,9 @@ class SearchState:
         self.shadow_price = goal.weight if shadow_price is None else shadow_price
         self._strictness = 1.0
         self.within_guards = evaluator.problem.today  # the best such outcome for this goal
-        self._patience, self._least_gain = patience(evaluator.problem, self.tuning.stopping)
+        self._patience, self._least_gain = patience(
+            evaluator.problem, evaluator.trials.cuts.share, self.tuning.stopping
+        )
         self._first_run = evaluator.simulations
         self._last_gain = self._first_run, self.within_guards
         self._record: Counter[tuple[str, bool, bool]] = Counter()
