@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from swmmopt.engine.job import Floats
 from swmmopt.inp.storage import storage_volume
 from swmmopt.measures.design import Design, Site
 from swmmopt.methods.rehab.outcome import Detail
@@ -27,6 +28,9 @@ class Edits:
             network.surrogate,
         )
         self._model, self._tuning = network.measures.model, network.tuning.moves
+        # Many moves from one design ask the same of a link.
+        self._widened: dict[tuple[int, int], Edit] = {}
+        self._passes: dict[int, Floats] = {}
 
     @cached_property
     def tanks(self) -> dict[int, StorageSite]:
@@ -66,6 +70,11 @@ class Edits:
 
     def widen(self, node: int, steps: int) -> Edit:
         """The node's main link some sizes wider or narrower."""
+        if (node, steps) not in self._widened:
+            self._widened[node, steps] = self._widen(node, steps)
+        return dict(self._widened[node, steps])
+
+    def _widen(self, node: int, steps: int) -> Edit:
         link, ratings = self._tree.link[node], self._surrogate.nodes[node].ratings
         if ratings is None:
             return {}
@@ -78,11 +87,12 @@ class Edits:
         here, below = self._surrogate.nodes[node], self._tree.below[node]
         if here.ratings is None:
             return {}
-        tail = self._model.nodes[below].invert + self._tuning.tailwater * self._detail.depth[below]
-        passes = np.maximum.accumulate(
-            here.ratings.flow(np.array([tail]), here.levels[-1:])[0, :, 0]
-        )
-        return self._outlet(node, int(np.searchsorted(passes, self._tuning.carried_flow * flow)))
+        if node not in self._passes:
+            depth = self._tuning.tailwater * self._detail.depth[[below]]
+            flows = here.ratings.flow(self._model.nodes[below].invert + depth, here.levels[-1:])
+            self._passes[node] = np.maximum.accumulate(flows[0, :, 0])
+        option = self._passes[node].searchsorted(self._tuning.carried_flow * flow)
+        return self._outlet(node, int(option))
 
     def hold_back(self, node: int, volume: float) -> Edit:
         """A tighter outlet, to keep about `volume` more in a tank there."""

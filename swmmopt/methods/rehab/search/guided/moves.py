@@ -327,6 +327,8 @@ class Moves:
         """`benefit` is the loss that it may remove; `saving_kept` how much of a saving may be
         left."""
         design, measures, effects = self.design, self._measures, self._effects
+        if not (edit or measures.coupled):
+            return
         edit = dict(edit)
         for site, size in list(edit.items()):
             if not size and site in effects.storage_sites:  # its throttles go with it

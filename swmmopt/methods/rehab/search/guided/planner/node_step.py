@@ -103,7 +103,7 @@ class NodeStep:
         rates = (self._cuts[:, None] * states.peak).astype(np.float32)
         self._needs = backlog(self._inflow[:, None], rates, self._seconds[..., None]).max(axis=0)
         self._held = here.held[states.level]
-        self._capacity = parameters.capacity * self.ratings.flow(self._tailwater, here.levels)
+        self._capacity = parameters.capacity * surrogate.rated_flow(node, below)
         self._plain = np.flatnonzero(~self.ratings.needs_storage)
         # Water that passes on has its peak shaved by the room in the pipes.
         self._shaved = states.peak * self._cut_for_held()

@@ -8,10 +8,11 @@ import numpy as np
 def backlog(inflow: np.ndarray, outflow: np.ndarray | float, seconds: np.ndarray) -> np.ndarray:
     """The m³ waiting at the end of each period, when no more than `outflow` can leave."""
     waiting = (inflow - outflow) * seconds
-    np.maximum(waiting[0], 0, out=waiting[0])
+    empty = np.zeros_like(waiting[0])  # quicker than a plain 0, in the planner's innermost loop
+    np.maximum(waiting[0], empty, out=waiting[0])
     for before, now in pairwise(waiting):
         now += before
-        np.maximum(now, 0, out=now)
+        np.maximum(now, empty, out=now)
     return waiting
 
 

@@ -1,7 +1,7 @@
 """One storm in the few numbers that the planner needs. They can be sent to another process."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from swmmopt.engine.job import Floats
 from swmmopt.methods.rehab.search.guided.planner.ratings import LinkRatings
@@ -55,3 +55,12 @@ class RoutingSurrogate:
     spill_depths: dict[int, float]  # where a weir stands in for the rim, and its spill for a flood
     dry_branches: dict[int, DryBranch]  # by the lowest node of each
     prices: PriceScales
+    _rated: dict[int, Floats] = field(default_factory=dict, init=False)
+
+    def rated_flow(self, node: int, below: int) -> Floats:
+        """Of its main link, by the level below, option and own level. Every plan asks again."""
+        if node not in self._rated:
+            here = self.nodes[node]
+            assert here.ratings
+            self._rated[node] = here.ratings.flow(self.nodes[below].levels, here.levels)
+        return self._rated[node]
