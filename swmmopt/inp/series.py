@@ -38,7 +38,7 @@ def read_time(token: str) -> int | None:
     return round(seconds) if abs(seconds) < _LONGEST else None
 
 
-def step_seconds(document: Document, option: str = "ROUTING_STEP") -> float:
+def step_seconds(document: Document, option: str) -> float:
     """ROUTING_STEP or LENGTHENING_STEP, in which a plain number is seconds and not hours."""
     written = document.option(option, "20" if option == "ROUTING_STEP" else "0")  # as the engine
     return float(written) if is_number(written) else read_time(written) or 0.0

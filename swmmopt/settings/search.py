@@ -76,7 +76,7 @@ class Search(Table):
     )
     cuts: Literal["auto", "always", "never"] = setting(
         "auto",
-        "The shortcut of routing only the hours and pipes that matter. "
+        "The shortcut of routing only the hours and pipes that matter, in longer steps. "
         "With auto, on models that take over about five seconds a run.",
         released="never",
     )

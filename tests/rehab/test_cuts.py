@@ -6,13 +6,14 @@ from itertools import pairwise
 
 import networks
 import pytest
-from small_models import AS_LOSSES, RAIN, design, problem, street
+from small_models import AS_LOSSES, RAIN, STREET, design, problem, street
 
 import swmmopt
-from swmmopt.methods.rehab.evaluation.cuts.storm import IN_SPACE, IN_TIME
+from swmmopt.methods.rehab.evaluation.cuts.storm import IN_SPACE, IN_STEP, IN_TIME
 from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
 from swmmopt.methods.rehab.evaluation.store import Store
 from swmmopt.methods.rehab.evaluation.trials import Trials
+from swmmopt.methods.rehab.search import prune
 from swmmopt.methods.rehab.search.guided.repair import mended
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch
 
@@ -79,6 +80,42 @@ def test_a_few_hours_of_a_few_pipes_give_the_whole_runs_damage(units):
     assert trials.cuts.share < 0.1
 
 
+def test_steps_are_lengthened_where_a_short_pipe_far_from_the_flood_sets_them():
+    options = {**DAY, "END_TIME": "04:00", "VARIABLE_STEP": "0.75", "MINIMUM_STEP": "0.1"}
+    path = town(options=options, TIMESERIES=waves((1, 0.5)))
+    path.write_text(path.read_text().replace("P6 J6 J7 100", "P6 J6 J7 8"))
+    trials, _, whole, p = judged(path, tank={"J1": 40})
+    assert trials.shortcuts == [IN_STEP, IN_TIME, IN_SPACE]
+    assert 0 < whole.damage < 0.9 * p.today.damage
+    quick = trials.cuts.share
+    trials.cuts.widen()
+    assert trials.shortcuts == [IN_TIME, IN_SPACE]
+    assert trials.cuts.share > 2 * quick
+
+
+def flooding_throughout(**sections):
+    rising = {"INFLOWS": "J1 FLOW wave", "TIMESERIES": "wave 0 0\nwave 0.1 0.2\nwave 2 0.25"}
+    return street({"ROUTING_STEP": "0.5", "END_TIME": "01:00"}, **rising, **sections)
+
+
+def test_longer_steps_alone_can_pay():
+    trials, _, whole, p = judged(flooding_throughout(), tank={"J1": 40})
+    assert trials.shortcuts == [IN_STEP]
+    assert trials.cuts.share == pytest.approx(0.5 / 4, rel=0.01)
+    assert 0 < whole.damage < 0.9 * p.today.damage
+
+
+def test_steps_are_not_lengthened_so_far_that_the_flood_changes():
+    """A short, wide chamber beside the flood would store more if it were lengthened."""
+    path = flooding_throughout(
+        JUNCTIONS=STREET["JUNCTIONS"] + "\nC 10.01 3",
+        CONDUITS=STREET["CONDUITS"] + "\nBOX C J1 5 0.013 0 0",
+        XSECTIONS=STREET["XSECTIONS"] + "\nBOX RECT_CLOSED 1.5 1.5 0 0",
+    )
+    trials, _, _, _ = judged(path, tank={"J1": 40})
+    assert trials.cuts.share > 0.2
+
+
 def test_a_fast_model_is_not_cut():
     assert not Trials(problem(town(), to_search=True), shortcuts=True).cuts.in_use
 
@@ -106,9 +143,11 @@ def test_backwater_from_a_tide_is_seen():
 def test_water_that_backs_up_into_a_branch_widens_the_cut():
     path = town(side_fall=0.25)
     path.write_text(path.read_text().replace("P4 CIRCULAR 0.8", "P4 CIRCULAR 0.42"))
-    trials, runs, _, _ = judged(path, pipe={"P1": 0.6})
+    trials, runs, whole, _ = judged(path, pipe={"P1": 0.6})
     assert IN_SPACE in trials.shortcuts
     assert runs > 1
+    trials.cuts.to_beat = 1.0  # which the pipe alone costs more than
+    assert trials.run([whole.design], [math.inf])[0][1] == 1
 
 
 def test_a_rule_that_reads_a_distant_node_still_acts():
@@ -161,8 +200,11 @@ def test_a_basin_starts_as_full_as_the_hours_before_left_it():
 def test_a_new_tank_does_not_start_at_the_level_that_todays_manhole_has_reached():
     """Light rain surcharges J1 before the cut begins, but would hardly have filled a tank there."""
     rising = "wave 5.2 0\nwave 5.25 0.14\nwave 6 0.14\nwave 6.17 0.7\nwave 6.5 0"
-    _, _, whole, p = judged(town(TIMESERIES=rising), tank={"J1": 200})
+    trials, _, whole, p = judged(town(TIMESERIES=rising), tank={"J1": 200})
     assert 0 < whole.damage < 0.6 * p.today.damage
+    storm = trials.cuts._storms[0]
+    works = whole.design, design(p, pipe={"P5": 0.9})
+    assert [storm._extents.early_enough(w, storm.width).sooner for w in works] == [3600, 0]
 
 
 def test_a_tank_still_full_from_the_last_event_joins_the_two():
@@ -281,6 +323,22 @@ def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
     winner = checks.winner
     assert winner.runs[0].flood_volume.max() < 1
     assert p.objective(winner.outcome) < p.objective(p.today) / 2
+
+
+def test_where_trials_are_dear_idle_works_are_pruned_many_at_a_time(monkeypatch):
+    p = problem(town(options={**DAY, "END_TIME": "12:00"}), CUT, to_search=True)
+    cure = design(p, tank={"J1": 150})
+    idle = design(p, pipe={f"Q{i}": 0.5 for i in (4, 8, 12, 16, 20)})
+    runs = []
+    for most in (math.inf, 0.0):
+        monkeypatch.setattr(prune, "MOST_FOR_PRUNING", most)
+        evaluator = Evaluator(p, Store(), 1)
+        evaluator.evaluate([cure | idle])
+        assert evaluator.trials.cuts.in_use
+        prune.prune(GuidedSearch(evaluator, 0).state(p.goal))
+        assert evaluator.best.design == cure
+        runs.append(evaluator.simulations)
+    assert runs[1] < len(idle) < runs[0]
 
 
 def test_a_search_on_cuts_keeps_its_limit_reports_whole_runs_and_resumes():

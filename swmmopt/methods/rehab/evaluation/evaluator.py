@@ -160,7 +160,7 @@ class Evaluator:
         cuts = self.trials.cuts
         checks = max(self.checks.whole_runs - 1, 0)  # the last is the verification
         effort = runs * cuts.share / len(self.problem.cases) + checks
-        return effort * (EXPLAINING_SHARE if cuts.in_use else 1.0)
+        return effort * (EXPLAINING_SHARE if cuts.tried else 1.0)
 
     def _run(self, wanted: dict[bytes, tuple[Design, float]], detail: bool) -> dict[bytes, Outcome]:
         results = {key: self._store.get(key, design) for key, (design, _) in wanted.items()}

@@ -1,6 +1,7 @@
 """The cut runs of one storm. Each is compared with that of today's network in the same cut."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from statistics import fmean
@@ -141,22 +142,22 @@ class CutStorm:
 
         That can also make the narrowest cut pay, where none does in the model's own steps.
         """
-        width, own = self.width, self.control
         if self._model.routing != "DYNWAVE":
             return
-        if not own and 2 * self._own_step <= tuning.LONGEST_STEP:
-            own = self._controls(self._extents.cut({}, width := Width(0, 0, 0)))
-        if not own:
-            return
-        last, windows = own, self._extents.windows(width)
-        idle = windows[-1][1] - sum(b - a for a, b in windows) if windows else 0.0
-        step = self._own_step = (own.run.simulated - idle) / own.run.steps
+        width = self.width if self.control else Width(0, 0, 0)
+        cut, last = self._extents.cut({}, width), self.control
+        if last:
+            idle = cut.windows[-1][1] - sum(b - a for a, b in cut.windows) if cut.windows else 0.0
+            self._own_step = (last.run.simulated - idle) / last.run.steps
+        step = self._own_step
         while (step := round(2 * step, 3)) and step <= tuning.LONGEST_STEP:
-            longer = self._controls(self._extents.cut({}, width := width._replace(step=step)))
-            saves = longer and longer.run.steps <= tuning.MOST_STEPS * last.run.steps
-            if not (longer and saves and self._alike(longer, own)):
+            longer = self._controls(replace(cut, step=step))
+            own = longer and self._controls(cut)  # the dearer run, so not made in vain
+            if not (longer and own and self._alike(longer, own)):
                 return
-            if self._control(width):
+            if longer.run.steps > tuning.MOST_STEPS * (last or own).run.steps:
+                return
+            if self._control(width := width._replace(step=step)):
                 self.width, self.control = width, longer
             last = longer
 

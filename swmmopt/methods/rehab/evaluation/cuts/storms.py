@@ -36,6 +36,11 @@ class Cuts:
         return any(storm in self for storm in self._storms)
 
     @property
+    def tried(self) -> bool:
+        """Whether the model is slow enough for cuts, even if none holds on it."""
+        return bool(self._storms)
+
+    @property
     def names(self) -> set[str]:
         return {name for storm in self._storms.values() for name in storm.names}
 

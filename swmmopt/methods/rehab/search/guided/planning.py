@@ -21,7 +21,7 @@ _Wanted = tuple[int, SurrogateParameters, Floats]  # which planner, and its argu
 class Planning:
     def __init__(self, network: SearchNetwork) -> None:
         self._network, self._tuning = network, network.tuning.planning
-        self._made = 0
+        self._made = self._node_steps = 0
         self._sent = cache(lambda index: Function.of(network.planners[index]))
         self._spending: dict[float, float] = {}
 
@@ -57,9 +57,10 @@ class Planning:
     def _plans(self, wanted: Sequence[_Wanted]) -> list[Design]:
         """On the workers where that pays. They give the very same plans."""
         network, runner = self._network, self._network.problem.runner
-        steps = sum(network.planners[index].size for index, _, _ in wanted)
+        # Sending a planner is dear only the first time.
+        self._node_steps += sum(network.planners[index].size for index, _, _ in wanted)
         made: list[Plan | Failure | None] = [None] * len(wanted)
-        if min(runner.slots, len(wanted)) > 1 and steps >= self._tuning.least_node_steps:
+        if min(runner.slots, len(wanted)) > 1 and self._node_steps >= self._tuning.least_node_steps:
             made = runner.calculate([Calculation(self._sent(i), (*rest,)) for i, *rest in wanted])
         plans = (
             plan if isinstance(plan, Plan) else network.planners[index](parameters, noise)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from swmmopt.inp.series import step_seconds
 from swmmopt.methods.rehab.problem import Problem
 from swmmopt.methods.rehab.tuning import Stopping
 
@@ -20,17 +19,16 @@ def stalled(history: History, tuning: Stopping) -> bool:
 
 
 def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[float, float]:
-    """The runs to wait for a gain, and the share of the score that counts as one.
+    """The designs to wait for a gain, and the share of the score that counts as one.
 
-    A run's time is reckoned from the model and not by the clock, so that a search repeats.
+    A run's time is reckoned from its steps and not by the clock, so that a search repeats.
     `trial_share` is a trial's work over that of a whole run.
     """
     if not tuning.patience_seconds:
         return np.inf, tuning.gain
-    scenario = problem.scenarios[-1]
-    steps = scenario.duration / step_seconds(scenario.model.document)
+    steps = problem.baselines[-1].steps
     seconds = steps * len(problem.model.links) * tuning.seconds_per_link_step
     designs = np.clip(tuning.patience_seconds / seconds, *tuning.patience_range)
     designs = max(designs, min(tuning.patience_whole_runs / trial_share, tuning.most_on_cuts))
     gain = np.clip(tuning.gain * seconds, tuning.gain, tuning.most_gain)
-    return float(designs) * len(problem.scenarios), float(gain)
+    return float(designs), float(gain)

@@ -1,0 +1,44 @@
+"""A search with no limit spends its runs by what they cost."""
+
+import pytest
+from searches import only, searched, to_search
+from small_models import AVENUE, design, street
+
+from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
+from swmmopt.methods.rehab.evaluation.store import Store
+from swmmopt.methods.rehab.search.guided.planning import Planning
+from swmmopt.methods.rehab.search.guided.stopping import patience
+from swmmopt.methods.rehab.tuning import Stopping
+
+
+def test_patience_goes_by_the_steps_taken_and_by_what_a_trial_costs():
+    tuning = Stopping(patience_seconds=0.1, patience_range=(2, 40))
+    fixed = to_search(street({"ROUTING_STEP": "5", "VARIABLE_STEP": "0"}))
+    # 2,160 steps of 3 links, at a microsecond each.
+    assert patience(fixed, 1.0, tuning)[0] == pytest.approx(0.1 / 0.00648, rel=1e-3)
+    short = "P1 J1 J2 100 0.013 0 0\nP2 J2 J3 2 0.013 0 0\nP3 J3 OUT 100 0.013 0 0"
+    slow = to_search(street({"ROUTING_STEP": "5", "VARIABLE_STEP": "0.75"}, CONDUITS=short))
+    assert patience(slow, 1.0, tuning)[0] < 13
+    assert patience(slow, 0.05, tuning)[0] == pytest.approx(0.7 / 0.05)
+
+
+@pytest.mark.parametrize(("cuts", "plans"), [("never", 12), ("always", 2)])
+def test_a_slow_model_that_no_cut_helps_gets_few_plans(cuts, plans):
+    asked = []
+
+    class Counted(Planning):
+        def __call__(self, state, count):
+            asked.append(count)
+            return []
+
+    evaluator = searched(to_search(street(**AVENUE), cuts=cuts), only(planner=Counted))
+    assert not evaluator.trials.cuts.in_use
+    assert asked == [plans]
+
+
+@pytest.mark.parametrize(("cuts", "effort"), [("never", 10), ("always", 4)])
+def test_explaining_a_slow_models_scheme_gets_under_half_of_the_searchs_work(cuts, effort):
+    p = to_search(street(**AVENUE), cuts=cuts)
+    evaluator = Evaluator(p, Store(), 1)
+    evaluator.evaluate([design(p, tank={"J1": 50 + area}) for area in range(10)])
+    assert evaluator.effort_to_explain == pytest.approx(effort)
