@@ -83,8 +83,6 @@ class Planning:
     designs_per_plan: int = 16  # a short search makes few plans, to leave runs for the other steps
     whole_runs_for_plans: float = 2.0  # the work of their trials, on a slow model with no limit
     least_plans: int = 2
-    free_plans: float = 17  # beyond these, a search makes one more for so many runs
-    runs_per_plan: int = 60
     at_once: bool = True  # a round's plans are all made before any is fitted to a budget
     least_node_steps: int = 400  # nodes times plans so far, to be worth sending to the workers
     tank_sizes: int = 10
@@ -326,11 +324,7 @@ _FIRST = Tuning(
     ratings=Ratings(channel_laws=False, limited_below=0),
     surrogate=Surrogate(proven_flow=0, rim_reach=0, longest_storm=math.inf),
     planning=Planning(
-        free_plans=math.inf,
-        at_once=False,
-        long_backflow=False,
-        side_links_drain=False,
-        brimming_spill=math.inf,
+        at_once=False, long_backflow=False, side_links_drain=False, brimming_spill=math.inf
     ),
     moves=Moves(side_links=False, bounded_throttles=False),
     stopping=Stopping(patience_seconds=0),

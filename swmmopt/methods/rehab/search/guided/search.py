@@ -62,25 +62,19 @@ class GuidedSearch:
         if evaluator.trials.cuts.tried and not evaluator.allowance.limited:
             affordable = tuning.planning.whole_runs_for_plans / evaluator.trials.cuts.share
         plans = int(np.clip(affordable, least, most))
-        leader, planned, plan_again = None, 0, True
+        leader = None
         while True:
             before = evaluator.simulations
-            if plan_again:
-                parents += self._run(state, self._planning(state, plans))
-                planned, plans = planned + plans, max(least, plans // 2)
+            parents += self._run(state, self._planning(state, plans))
             parents += self._repaired(state, parents)
             parents += self._stages.lone_works(state)
             parents = self._bred(state, parents)
             leader = self._climbed(state, leader, parents)
             parents = list({fingerprint(p.design): p for p in parents}.values())
+            plans = max(least, plans // 2)
             history.append((evaluator.simulations - first, state.score(leader.here)))
-            idle = evaluator.simulations == before
-            if (idle and plan_again) or state.stalled:
+            if evaluator.simulations == before or state.stalled:
                 return
-            # On a small network a plan takes as long as several runs, and late ones seldom lead.
-            earned = tuning.planning.free_plans + history[-1][0] / tuning.planning.runs_per_plan
-            unfinished = leader.here.guard or leader.here.service
-            plan_again = bool(idle or unfinished or planned + plans <= earned)
             if not evaluator.allowance.limited and self._stages.termination(
                 history, tuning.stopping
             ):
