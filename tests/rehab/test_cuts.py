@@ -150,6 +150,18 @@ def test_water_that_backs_up_into_a_branch_widens_the_cut():
     assert trials.run([whole.design], [math.inf])[0][1] == 1
 
 
+def test_water_that_rises_at_the_edge_and_goes_no_further_does_not():
+    """B1 fills up from J4, but B2 lies a long way above it."""
+    path = town()
+    text = path.read_text().replace("P4 CIRCULAR 0.8", "P4 CIRCULAR 0.42")
+    path.write_text(text.replace("B1 17.0 2", "B1 16.9 3").replace("B2 18.0", "B2 18.9"))
+    trials, runs, whole, p = judged(path, pipe={"P1": 0.6})
+    storm, edge = trials.cuts._storms[0], p.model.node_index("B1")
+    assert edge in storm._extents.cut(whole.design, storm.width).part.edge
+    assert whole.detail.depth[edge] > p.today.detail.depth[edge] + 0.3
+    assert runs == 1
+
+
 def test_a_rule_that_reads_a_distant_node_still_acts():
     rules = (
         "RULE shut\nIF NODE B6 DEPTH > 0.1\nTHEN ORIFICE R SETTING = 0\n"

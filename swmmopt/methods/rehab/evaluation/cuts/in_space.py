@@ -14,6 +14,7 @@ import numpy as np
 from swmmopt.engine.job import Floats, Run
 from swmmopt.inp.model import Model
 from swmmopt.inp.ties import Tie, rule_ties, water_ties
+from swmmopt.methods.rehab.evaluation.cuts.tuning import EDGE_RISE
 
 _NO_RISE = 0.01  # m
 
@@ -72,6 +73,18 @@ class Influence:
         links = [i for i in arriving if model.links[i].up in risen or self._can_end(i)]
         edge = {model.links[i].up for i in links} - risen.keys()
         return Part(tuple(sorted(risen)), tuple(sorted(edge)), tuple(sorted(links)))
+
+    def felt_outside(self, part: Part, edge: int, rise: float) -> bool:
+        """Whether a level so many m higher at the part's edge nears the rim, or goes further."""
+        if rise <= EDGE_RISE:
+            return False
+        model = self._model
+        passed = (self._backwater(i, rise) for i in model.incoming[edge] if i not in part.links)
+        return (
+            rise > self._room[edge] - EDGE_RISE
+            or any(i not in part.links for i in model.outgoing[edge])
+            or any(gain is not None for gain in passed)
+        )
 
     def _can_end(self, index: int) -> bool:
         link = self._model.links[index]

@@ -250,8 +250,9 @@ class CutStorm:
         today = self._baseline.peak_depth.copy()
         known = control.part.nodes
         today[known] = np.maximum(today[known], control.run.peak_depth)
-        edge = run.peak_depth[len(part.inner) : len(part.nodes)]
-        return bool((edge - today[list(part.edge)] > tuning.EDGE_RISE).any())
+        rises = run.peak_depth[len(part.inner) : len(part.nodes)] - today[list(part.edge)]
+        felt = self._extents.influence.felt_outside
+        return any(felt(part, *each) for each in zip(part.edge, rises.tolist(), strict=True))
 
 
 def _close(cut: np.ndarray, today: np.ndarray, share: float = tuning.TODAY_AGREEMENT) -> bool:

@@ -50,7 +50,7 @@ BOUND_SLACK = 1.25  # on the damage at which a run is stopped, since that is bef
 
 FULL_TANK = 0.1  # of its depth, above what it holds today when the next event starts
 STORED = 0.1  # of the most that today's storage gains; with more in it, two events are one
-EDGE_RISE = 0.15  # m at the edge of a part, beyond which the part is too small
+EDGE_RISE = 0.15  # m at the edge of a part; if more reaches further up, the part is too small
 
 FIRST_CHECK = 1.5  # whole runs' worth of trials before the first whole run of a design
 LEAST_BEFORE_CHECK = 6  # designs
