@@ -18,7 +18,7 @@ from swmmopt.settings.load import load_settings
 
 
 def cpu_seconds():
-    """Processor time of this process and its workers. Other programs hardly change it."""
+    """Processor time of this process and its workers."""
     total = sum(os.times()[:4])
     for child in psutil.Process().children(recursive=True):
         with contextlib.suppress(psutil.NoSuchProcess):

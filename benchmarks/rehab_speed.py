@@ -36,22 +36,23 @@ def settings(args, **search):
 
 
 def timed_search(model, args, workers, clock):
-    """Seconds for a guided search alone, its runs, and the share spent outside the engine."""
+    """For a guided search alone: seconds by `clock`, runs, and the processor seconds of this
+    process and of all."""
     with open_problem(model, settings(args, max_sims=args.runs), workers) as problem:
         evaluator = Evaluator(problem, Store(None, {}), 2)
         evaluator.checks.if_due = lambda: None  # whole runs are counted by `command`
         started, own, every = clock(), time.process_time(), cpu_seconds()
         with evaluator.allowance.stage():
             GuidedSearch(evaluator, 0).search(problem.goal)
-        outside = (time.process_time() - own) / (cpu_seconds() - every)
-        return clock() - started, evaluator.simulations, outside
+        own, every = time.process_time() - own, cpu_seconds() - every
+        return clock() - started, evaluator.simulations, own, every
 
 
 def candidate(model, args):
     with SteadyClock() as clock:
         plain = plain_run(model, settings(args), clock)
-        seconds, runs, outside = timed_search(model, args, 1, clock)
-    each = seconds / max(runs, 1) / plain
+        seconds, runs, own, every = timed_search(model, args, 1, clock)
+    each, outside = seconds / max(runs, 1) / plain, own / every
     print(
         f"{label(model)}: a plain run takes {plain:.3f} s. A candidate takes {each:.3f} of that, "
         f"and its run alone {each * (1 - outside):.3f}. "
@@ -98,8 +99,15 @@ def whole(model, args):
 
 
 def workers(model, args):
-    one, two = (timed_search(model, args, count, time.perf_counter)[0] for count in (1, 2))
-    print(f"{label(model)}: two workers are {one / two:.2f} times as fast as one ({one:.1f} s).")
+    """Unlike the clock, the cores kept busy do not change with the machine's speed."""
+    (one, *_, cpu_one), (two, _, own, cpu_two) = (
+        timed_search(model, args, count, time.perf_counter) for count in (1, 2)
+    )
+    print(
+        f"{label(model)}: two workers are {one / two:.2f} times as fast as one ({one:.1f} s). "
+        f"They keep {cpu_two / two:.2f} cores busy, and one {cpu_one / one:.2f}. "
+        f"With two, {own / cpu_two:.0%} of the work is in the main process."
+    )
 
 
 def memory(model, args):
