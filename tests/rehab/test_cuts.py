@@ -337,7 +337,8 @@ def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
     assert p.objective(winner.outcome) < p.objective(p.today) / 2
 
 
-def test_where_trials_are_dear_idle_works_are_pruned_many_at_a_time(monkeypatch):
+@pytest.mark.parametrize("cut", [True, False])
+def test_where_trials_are_dear_idle_works_are_pruned_many_at_a_time(monkeypatch, cut):
     p = problem(town(options={**DAY, "END_TIME": "12:00"}), CUT, to_search=True)
     cure = design(p, tank={"J1": 150})
     idle = design(p, pipe={f"Q{i}": 0.5 for i in (4, 8, 12, 16, 20)})
@@ -345,8 +346,10 @@ def test_where_trials_are_dear_idle_works_are_pruned_many_at_a_time(monkeypatch)
     for most in (math.inf, 0.0):
         monkeypatch.setattr(prune, "MOST_FOR_PRUNING", most)
         evaluator = Evaluator(p, Store(), 1)
+        while evaluator.trials.cuts.in_use and not cut:
+            evaluator.trials.cuts.widen()
         evaluator.evaluate([cure | idle])
-        assert evaluator.trials.cuts.in_use
+        assert evaluator.trials.cuts.in_use == cut
         prune.prune(GuidedSearch(evaluator, 0).state(p.goal))
         assert evaluator.best.design == cure
         runs.append(evaluator.simulations)

@@ -12,7 +12,7 @@ def prune(state: SearchState) -> None:
     """One work per run where the runs allow and are cheap; otherwise many, far apart."""
     evaluator, goal, measures = state.evaluator, state.goal, state.measures
     works, cuts = len(evaluator.best.design), evaluator.trials.cuts
-    dear = cuts.in_use and works * cuts.share > MOST_FOR_PRUNING and not evaluator.allowance.limited
+    dear = cuts.tried and works * cuts.share > MOST_FOR_PRUNING and not evaluator.allowance.limited
     if dear or evaluator.allowance.designs_left < works:
         LocalSearch(state, evaluator.best, only_remove=True).climb(works)
     if dear:
