@@ -12,7 +12,8 @@ def prune(state: SearchState) -> None:
     """One work per run where the runs allow and are cheap; otherwise many, far apart."""
     evaluator, goal, measures = state.evaluator, state.goal, state.measures
     works, cuts = len(evaluator.best.design), evaluator.trials.cuts
-    dear = cuts.tried and works * cuts.share > MOST_FOR_PRUNING and not evaluator.allowance.limited
+    sparing = cuts.tried and not evaluator.allowance.limited
+    dear = sparing and works * cuts.share > MOST_FOR_PRUNING
     if dear or evaluator.allowance.designs_left < works:
         LocalSearch(state, evaluator.best, only_remove=True).climb(works)
     if dear:
@@ -27,5 +28,7 @@ def prune(state: SearchState) -> None:
         ]
         for outcome in evaluator.evaluate(designs, limits):
             evaluator.ranking.consider(outcome, evaluator.simulations)
-        # Without one work, the others must prove themselves again.
-        paying = paying | set(sites) if evaluator.best is best else set()
+        if evaluator.best is best:
+            paying |= set(sites)
+        elif not sparing:  # without one work, the others must prove themselves again
+            paying.clear()
