@@ -1,6 +1,7 @@
 """A run of part of a model must judge a design as its whole run does, or be found out."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -219,6 +220,21 @@ def test_a_new_tank_does_not_start_at_the_level_that_todays_manhole_has_reached(
     assert [storm._extents.early_enough(w, storm.width).sooner for w in works] == [3600, 0]
 
 
+@pytest.mark.parametrize(
+    ("before", "loss"),
+    [
+        ("wave 0 0.025\nwave 12 0.025", 20),
+        ("wave 9 0\nwave 9.2 0.05\nwave 11 0.05\nwave 11.2 0\nwave 12 0", 100),
+    ],
+    ids=["dry weather", "earlier rain"],
+)
+def test_a_throttled_tank_starts_with_the_water_that_it_has_held_back(before, loss):
+    path = town(TIMESERIES=before + "\nwave 12.17 0.8\nwave 12.5 0")
+    trials, _, whole, _ = judged(path, AS_LOSSES, tank={"J1": 290}, control={"P1": loss})
+    assert IN_TIME in trials.shortcuts
+    assert whole.damage
+
+
 def test_a_tank_still_full_from_the_last_event_joins_the_two():
     path = town(TIMESERIES=waves((1, 0.5), (8.5, 0.5)))
     assert judged(path, tank={"J1": 60})[1] == 1
@@ -316,6 +332,16 @@ def test_a_cut_that_hides_a_flood_is_found_out_and_does_not_choose_the_winner():
     assert by_whole_runs.outcome.design == plain
 
 
+@pytest.mark.parametrize(("error", "misleads"), [(-0.003, True), (0.003, False), (-0.0005, False)])
+def test_a_cut_may_not_flatter_a_design_that_leaves_little_of_todays_damage(error, misleads):
+    """`error` is a share of today's damage, and each is over 5% of the design's objective."""
+    p = problem(town(), CUT | {"damage": {"classes": {"average": 200_000}}}, to_search=True)
+    whole = p.verify([design(p, tank={"J1": 300})])[0].outcome
+    trial = replace(whole, damage=whole.damage + error * p.today.damage)
+    assert abs(p.objective(trial) / p.objective(whole) - 1) > 0.05
+    assert Evaluator(p, Store(), 1).checks._agrees(trial, whole) != misleads
+
+
 def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
     """J7 just passes a later wave today. With a tank still draining, 3 m³ of it come out."""
     path = town(
@@ -353,7 +379,7 @@ def test_where_trials_are_dear_idle_works_are_pruned_many_at_a_time(monkeypatch,
         prune.prune(GuidedSearch(evaluator, 0).state(p.goal))
         assert evaluator.best.design == cure
         runs.append(evaluator.simulations)
-    assert runs[1] < len(idle) < runs[0]
+    assert runs[1] < len(idle) < runs[0] <= len(cure | idle)
 
 
 def test_a_search_on_cuts_keeps_its_limit_reports_whole_runs_and_resumes():

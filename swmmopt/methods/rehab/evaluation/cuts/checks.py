@@ -132,9 +132,10 @@ class CutChecks:
 
     def _agrees(self, trial: Outcome, whole: Outcome) -> bool:
         objective = self._problem.objective
+        flatters = objective(trial) < objective(whole)
+        least = tuning.LEAST_IF_FLATTERED if flatters else tuning.LEAST_AGREEMENT
         gap = max(
-            tuning.DESIGN_AGREEMENT * objective(whole),
-            tuning.LEAST_AGREEMENT * objective(self._problem.today),
+            tuning.DESIGN_AGREEMENT * objective(whole), least * objective(self._problem.today)
         )
         return (
             abs(objective(trial) - objective(whole)) <= gap

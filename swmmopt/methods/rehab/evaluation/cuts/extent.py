@@ -8,6 +8,7 @@ import numpy as np
 
 from swmmopt.inp import cutting
 from swmmopt.measures.design import Design
+from swmmopt.measures.effects import Rating
 from swmmopt.methods.rehab.evaluation.cuts import tuning
 from swmmopt.methods.rehab.evaluation.cuts.in_space import Influence, Part, whole
 from swmmopt.methods.rehab.evaluation.cuts.in_time import Events
@@ -65,16 +66,22 @@ class Extents:
         return routed * len(cut.part.links) / len(self._model.links)
 
     def early_enough(self, design: Design, width: Width) -> Width:
-        """Works at stored water, and tanks where levels have already risen, would have changed
-        it before the start. So they start earlier."""
+        """Works at stored water, tanks where levels have already risen, and throttles that hold
+        back an earlier flow would have changed it before the start. So they start earlier.
+        """
         measures = self._problem.measures
         areas = dict.fromkeys(map(measures.node_of, design), 0.0)
         tanks = measures.storage_in(design).items()
         areas |= {tank.node: design[site] for site, tank in tanks if tank.crest is None}
+        effects = (measures.effect(site, size) for site, size in design.items())
+        throttles = {e.link: e.gain for e in effects if isinstance(e, Rating) and e.needs_storage}
         most = tuning.STORED * self._baseline.flood_volume.max()
         for sooner in tuning.SOONER:
             windows = self.windows(width := width._replace(sooner=sooner))
-            if not (windows and windows[0][0]) or self.events.stored(windows[0][0], areas) <= most:
+            start = windows[0][0] if windows else 0.0
+            # A steady flow is held back at any hour, but hours of it are enough to fill the tank.
+            filling = throttles if sooner < tuning.THROTTLE_MEMORY else {}
+            if not start or self.events.stored(start, areas, filling) <= most:
                 break
         return width
 

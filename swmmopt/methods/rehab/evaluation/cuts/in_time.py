@@ -11,7 +11,12 @@ from swmmopt.inp.added import Added
 from swmmopt.inp.cutting import Window, files_read
 from swmmopt.inp.model import Model
 from swmmopt.inp.storage import storage_volume
-from swmmopt.methods.rehab.evaluation.cuts.tuning import MOST_OF_EITHER, STORED, Reach
+from swmmopt.methods.rehab.evaluation.cuts.tuning import (
+    MOST_OF_EITHER,
+    STORED,
+    THROTTLE_MEMORY,
+    Reach,
+)
 
 _FLOW_UNITS = ("CFS", "GPM", "MGD", "CMS", "LPS", "MLD")  # in the engine's order
 
@@ -145,10 +150,20 @@ class Events:
     def depth_at(self, second: float) -> Floats:
         return self._series.depth[self.row_at(second)]
 
-    def stored(self, second: float, added: Mapping[int, float]) -> float:
-        """About the most m³ that any of these nodes holds then, with so many m² added."""
+    def stored(
+        self, second: float, added: Mapping[int, float], throttles: Mapping[int, float]
+    ) -> float:
+        """About the most m³ that any of these nodes holds then, with so many m² added.
+
+        `throttles` are links, with the share of today's capacity that is left to them.
+        """
         depth = self.depth_at(second)
         risen = depth - np.quantile(self._series.depth[: self.row_at(second) + 1], 0.25, axis=0)
+        for index, gain in throttles.items():  # the head goes with the square of the flow
+            node, most = self._model.links[index].up, gain * self._baseline.peak_flow[index]
+            recent = slice(self.row_at(second - THROTTLE_MEMORY), self.row_at(second) + 1)
+            used = min(self._series.flow[recent, index].max(initial=0.0) / max(most, 1e-9), 1.0)
+            risen[node] += used**2 * self._baseline.peak_depth[node]
         held = (self._areas.get(i, 0.0) * depth[i] + area * risen[i] for i, area in added.items())
         return max(held, default=0.0)
 

@@ -77,12 +77,12 @@ class CutStorm:
 
         Longer steps are the first to go.
         """
+        before = self._extents.cut({}, self.width) if self.control else None
         if self.width.step:
             self.width = self.width._replace(step=0.0)
             if control := self._control(self.width):
                 self.control = control
                 return
-        before = self._extents.cut({}, self.width) if self.control else None
         self.control, self._sizes = None, []
         while self.control is None and self.width.time < len(tuning.IN_TIME):
             self.width = Width(*[self.width.time + 1] * 3)

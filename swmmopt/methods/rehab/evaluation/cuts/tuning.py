@@ -25,6 +25,7 @@ IN_TIME = (
 IN_SPACE = IN_TIME[:2]
 # s by which a run starts sooner, for a design that would have changed the water stored by then.
 SOONER = (0.0, 3600.0, 6 * 3600.0, 24 * 3600.0)
+THROTTLE_MEMORY = SOONER[2]  # s for which a throttled tank is taken to feel what has flowed
 
 SLOW = 5e6  # routing steps × links: five to nine seconds of one core, on the benchmark models
 MOST_SHARE = 0.6  # of a whole run's work; a dearer cut does not repay its checks
@@ -43,6 +44,8 @@ WET = 1.0  # m³, as in the guard on dry nodes
 TODAY_AGREEMENT = 0.15
 # A design in a cut, against its whole run: a share of its objective, or else of today's.
 DESIGN_AGREEMENT, LEAST_AGREEMENT = 0.05, 0.005
+# The small floods that a cut leaves as they are excuse only an estimate that is too high.
+LEAST_IF_FLATTERED = 0.001
 # A search presses against the guards, so a flood that grows a little is taken to grow more.
 CAUTION = ((0.0, 0.0), (30.0, 4.5), (60.0, 0.0))  # m³ of growth, and the m³ added
 NEAR_MISS = 1.0  # a breach of the guards below this is one node just beyond its limit
