@@ -332,14 +332,16 @@ def test_a_cut_that_hides_a_flood_is_found_out_and_does_not_choose_the_winner():
     assert by_whole_runs.outcome.design == plain
 
 
-@pytest.mark.parametrize(("error", "misleads"), [(-0.003, True), (0.003, False), (-0.0005, False)])
-def test_a_cut_may_not_flatter_a_design_that_leaves_little_of_todays_damage(error, misleads):
-    """`error` is a share of today's damage, and each is over 5% of the design's objective."""
+@pytest.mark.parametrize(("hidden", "told"), [(0.003, True), (0.00001, False)])
+def test_a_gap_too_small_to_search_again_for_is_still_told(hidden, told):
+    """`hidden` is the share of today's damage that the trial missed."""
     p = problem(town(), CUT | {"damage": {"classes": {"average": 200_000}}}, to_search=True)
-    whole = p.verify([design(p, tank={"J1": 300})])[0].outcome
-    trial = replace(whole, damage=whole.damage + error * p.today.damage)
-    assert abs(p.objective(trial) / p.objective(whole) - 1) > 0.05
-    assert Evaluator(p, Store(), 1).checks._agrees(trial, whole) != misleads
+    evaluator = Evaluator(p, Store(), 1)
+    (trial,) = evaluator.evaluate([design(p, tank={"J1": 300})])
+    evaluator.ranking.consider(replace(trial, damage=trial.damage - hidden * p.today.damage), 1)
+    evaluator.checks.searched(lambda: "stalled", lambda: None, None)
+    assert evaluator.trials.cuts.edition == 1
+    assert ["is dearer than" in each for each in evaluator.checks.warnings] == [True] * told
 
 
 def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
@@ -357,7 +359,7 @@ def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
     assert not evaluator.evaluate([throttled])[0].guard
     assert p.verify([throttled])[0].outcome.guard
     checks.searched(lambda: "stalled", lambda: None, partial(mended, state))
-    assert not checks.warnings
+    assert evaluator.trials.cuts.edition == 1
     winner = checks.winner
     assert winner.runs[0].flood_volume.max() < 1
     assert p.objective(winner.outcome) < p.objective(p.today) / 2

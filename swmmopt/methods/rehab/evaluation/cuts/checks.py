@@ -66,7 +66,20 @@ class CutChecks:
                     self._check(blocked_too=True, put_off=False)
             except Misled:
                 continue
+            self._warn_if_flattered()
             return stopped_by
+
+    def _warn_if_flattered(self) -> None:
+        """A gap that is too small beside today's damage to search again for may still matter."""
+        if not (winner := self.winner):
+            return
+        trial, whole = map(self._problem.objective, (self._ranking.best, winner.outcome))
+        if whole - trial > tuning.DESIGN_AGREEMENT * whole:
+            self.warnings.append(
+                f"The scheme's full run ({whole:,.0f}) is dearer than the best design was on part "
+                f"of the model ({trial:,.0f}). A slower search may close some of that gap: set "
+                'search.cuts = "never".'
+            )
 
     def if_due(self) -> None:
         runs = self._allowance.simulations
@@ -82,7 +95,9 @@ class CutChecks:
         if self._allowance.limited or trial.guard or not (whole.guard and whole.detail):
             return False
         surplus = whole.detail.surplus[whole.detail.guard > 0]
-        small = ((surplus > 0) & (surplus <= tuning.SPLASH)).all()
+        today = self._problem.baselines[-1].flood_volume.sum()
+        most = max(tuning.SPLASH, tuning.LEAST_AGREEMENT * today)
+        small = ((surplus > 0) & (surplus <= most)).all()
         return bool(small) and self._agrees(trial, replace(whole, guard=0.0))
 
     def _mend(self, mend: Mend) -> bool:
@@ -132,10 +147,9 @@ class CutChecks:
 
     def _agrees(self, trial: Outcome, whole: Outcome) -> bool:
         objective = self._problem.objective
-        flatters = objective(trial) < objective(whole)
-        least = tuning.LEAST_IF_FLATTERED if flatters else tuning.LEAST_AGREEMENT
         gap = max(
-            tuning.DESIGN_AGREEMENT * objective(whole), least * objective(self._problem.today)
+            tuning.DESIGN_AGREEMENT * objective(whole),
+            tuning.LEAST_AGREEMENT * objective(self._problem.today),
         )
         return (
             abs(objective(trial) - objective(whole)) <= gap

@@ -44,8 +44,6 @@ WET = 1.0  # m³, as in the guard on dry nodes
 TODAY_AGREEMENT = 0.15
 # A design in a cut, against its whole run: a share of its objective, or else of today's.
 DESIGN_AGREEMENT, LEAST_AGREEMENT = 0.05, 0.005
-# The small floods that a cut leaves as they are excuse only an estimate that is too high.
-LEAST_IF_FLATTERED = 0.001
 # A search presses against the guards, so a flood that grows a little is taken to grow more.
 CAUTION = ((0.0, 0.0), (30.0, 4.5), (60.0, 0.0))  # m³ of growth, and the m³ added
 NEAR_MISS = 1.0  # a breach of the guards below this is one node just beyond its limit
@@ -58,7 +56,7 @@ EDGE_RISE = 0.15  # m at the edge of a part; if more reaches further up, the par
 FIRST_CHECK = 1.5  # whole runs' worth of trials before the first whole run of a design
 LEAST_BEFORE_CHECK = 6  # designs
 # A cut's time steps differ from the whole's, and so do splashes of a few m³ at a full manhole.
-SPLASH = 5.0  # m³ beyond a guard, which no wider cut would foretell
+SPLASH = 5.0  # m³ beyond a guard, or `LEAST_AGREEMENT` of today's floods; no cut would foretell it
 MENDS = 3  # whole runs, at the end, to get rid of such a breach
 CHECK_GROWTH = 4  # each later check comes after so many times as many trials
 LATE_CHECK = 0.6  # of a limit, so that runs are left to act on it
