@@ -363,6 +363,12 @@ def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
     winner = checks.winner
     assert winner.runs[0].flood_volume.max() < 1
     assert p.objective(winner.outcome) < p.objective(p.today) / 2
+    # A runner-up that needs no mending is cheaper than the mended leader.
+    evaluator = Evaluator(p, Store(), 1)
+    (leader, second) = evaluator.evaluate([throttled, design(p, tank={"J1": 242})])
+    assert p.objective(leader) < p.objective(second) < p.objective(winner.outcome)
+    evaluator.checks.searched(lambda: "stalled", lambda: None, partial(mended, state))
+    assert evaluator.checks.winner.outcome.design == second.design
 
 
 @pytest.mark.parametrize("cut", [True, False])

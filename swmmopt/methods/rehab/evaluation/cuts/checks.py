@@ -111,7 +111,17 @@ class CutChecks:
         while tried[-1].guard and len(tried) <= tuning.MENDS:
             tried.append(self._whole(mend(tried)).outcome)
         self._mended = not tried[-1].guard
+        if self._mended:
+            self._try_runners_up(tried[-1], tuning.MENDS + 1 - len(tried))
         return self._mended
+
+    def _try_runners_up(self, mended: Outcome, most: int) -> None:
+        """Mending can cost more than the leader was ahead by."""
+        goal, sound = self._problem.goal, mended
+        untried = (o for o in self._ranking.front if fingerprint(o.design) not in self._verified)
+        for trial in sorted(untried, key=goal.rank)[:most]:
+            if goal.rank(trial) < goal.rank(sound):
+                sound = min(sound, self._whole(trial.design).outcome, key=goal.rank)
 
     def _check(self, *, blocked_too: bool, put_off: bool) -> None:
         """A cut can also wrong a design, by a harm that the whole run does not show."""

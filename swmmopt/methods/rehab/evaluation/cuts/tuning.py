@@ -57,7 +57,7 @@ FIRST_CHECK = 1.5  # whole runs' worth of trials before the first whole run of a
 LEAST_BEFORE_CHECK = 6  # designs
 # A cut's time steps differ from the whole's, and so do splashes of a few m³ at a full manhole.
 SPLASH = 5.0  # m³ beyond a guard, or `LEAST_AGREEMENT` of today's floods; no cut would foretell it
-MENDS = 3  # whole runs, at the end, to get rid of such a breach
+MENDS = 3  # whole runs, at the end, to get rid of such a breach or find a design without it
 CHECK_GROWTH = 4  # each later check comes after so many times as many trials
 LATE_CHECK = 0.6  # of a limit, so that runs are left to act on it
 MOST_FOR_PRUNING = 1.0  # whole runs' worth of trials, to try each work's removal by itself
