@@ -19,6 +19,7 @@ from swmmopt.methods.rehab.evaluation.cuts.in_space import Part
 from swmmopt.methods.rehab.evaluation.cuts.jobs import TANK_STEP, CutJobs
 from swmmopt.methods.rehab.evaluation.shortcuts import EARLY_STOP, on_offer
 from swmmopt.methods.rehab.problem import Case, Problem
+from swmmopt.requirements.keep_dry import DRY
 
 IN_TIME = "routing only the hours that flood"
 IN_SPACE = "routing only the pipes that works can affect"
@@ -164,13 +165,13 @@ class CutStorm:
     def _alike(self, one: Control, other: Control) -> bool:
         """In damage, in spills, and in which nodes stay dry, since a guard turns on that."""
         runs = [self._in_model(control) for control in (one, other)]
-        wet = [run.flood_volume > tuning.WET for run in runs]
+        wet = [run.flood_volume > DRY for run in runs]
         gap = np.abs(runs[0].flood_volume - runs[1].flood_volume)
         figures = [[self._problem.damage.of(run) for run in runs]]
         if self._spilling and one.run.spills and other.run.spills:
             figures.append([one.run.spills.volume, other.run.spills.volume])
         close = all(_close(a, b, tuning.STEP_AGREEMENT) for a, b in figures)
-        return close and not (gap[wet[0] != wet[1]] > tuning.WET).any()
+        return close and not (gap[wet[0] != wet[1]] > DRY).any()
 
     def _in_model(self, control: Control) -> Run:
         """Today's whole run, with the floods of this cut in place of its own."""

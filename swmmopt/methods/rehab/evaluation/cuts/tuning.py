@@ -37,7 +37,6 @@ MOST_OF_EITHER = 0.85  # of the time, or of the links
 # floods stay within this share of what the model's own steps give.
 MOST_STEPS, STEP_AGREEMENT = 0.8, 0.02
 LONGEST_STEP = 5.0  # s; beyond it, the chamber behind a new orifice tends to lose water
-WET = 1.0  # m³, as in the guard on dry nodes
 
 # Today's network in a cut, against its whole run: the sum of the gaps in damage, or in spill.
 # What is left of them is corrected node by node.

@@ -60,10 +60,7 @@ class SearchState:
     @property
     def _last_run(self) -> float:
         tuning, (when, _) = self.tuning.stopping, self._last_gain
-        wait = max(
-            self._patience * len(self.evaluator.problem.scenarios),
-            tuning.share * (when - self._first_run),
-        )
+        wait = max(self._patience, tuning.share * (when - self._first_run))
         unfinished = self.within_guards.service or not self.within_guards.design
         return when + wait * (tuning.unfinished_patience if unfinished else 1)
 

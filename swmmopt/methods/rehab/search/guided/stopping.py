@@ -19,7 +19,7 @@ def stalled(history: History, tuning: Stopping) -> bool:
 
 
 def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[float, float]:
-    """The designs to wait for a gain, and the share of the score that counts as one.
+    """The runs to wait for a gain, and the share of the score that counts as one.
 
     A run's time is reckoned from its steps and not by the clock, so that a search repeats.
     `trial_share` is a trial's work over that of a whole run.
@@ -31,4 +31,4 @@ def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[fl
     designs = np.clip(tuning.patience_seconds / seconds, *tuning.patience_range)
     designs = max(designs, min(tuning.patience_whole_runs / trial_share, tuning.most_on_cuts))
     gain = np.clip(tuning.gain * seconds, tuning.gain, tuning.most_gain)
-    return float(designs), float(gain)
+    return float(designs) * len(problem.scenarios), float(gain)
