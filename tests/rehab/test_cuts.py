@@ -360,6 +360,8 @@ def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
     assert p.verify([throttled])[0].outcome.guard
     checks.searched(lambda: "stalled", lambda: None, partial(mended, state))
     assert evaluator.trials.cuts.edition == 1
+    (warning,) = checks.warnings
+    assert "is dearer than" in warning
     winner = checks.winner
     assert winner.runs[0].flood_volume.max() < 1
     assert p.objective(winner.outcome) < p.objective(p.today) / 2
