@@ -1,6 +1,5 @@
-"""What a user of version 0.1.0 ran, through the public API alone, in a copy of `stored/`."""
+"""What a user of release 5f65dbd ran, through the public API alone, in a copy of `stored/`."""
 
-import json
 import re
 from pathlib import Path
 
@@ -17,7 +16,7 @@ SEARCHES = {
     "street": ("street/street.inp", None),
 }
 
-# Each is given the folder to write in. The tables that they read were written by 0.1.0 too.
+# Each is given the folder to write in. The tables that they read were written by that release too.
 COMMANDS = {
     "check": lambda out: swmmopt.check("village.inp", out=out),
     "price": lambda out: swmmopt.price("village.inp", "village_rehab.inp", out=out),
@@ -74,8 +73,8 @@ def _value(field):
         return field
 
 
-def search(name, **options):
-    model, _ = SEARCHES[name]
+def search(name, model=None, **options):
+    model = model or SEARCHES[name][0]
     options = {"out": f"{name}/out", "config": f"{name}/settings.toml", "workers": 1} | options
     return swmmopt.rehab(model, **options)
 
@@ -83,7 +82,3 @@ def search(name, **options):
 def accept(settings):
     """The quickest command that reads a whole settings file."""
     return swmmopt.convert("village.inp", config=settings).settings
-
-
-def frozen(name):
-    return json.loads((STORED / name).read_text("utf-8"))

@@ -1,9 +1,12 @@
 import shutil
 
 import pytest
-from release.cases import STORED
+from release.releases import RELEASES
 
 
-@pytest.fixture(autouse=True)
-def _among_the_stored_files(_work_in_a_scratch_folder):
-    shutil.copytree(STORED, ".", dirs_exist_ok=True)
+@pytest.fixture
+def release(request, _work_in_a_scratch_folder):
+    """The cases of one release, among a copy of its stored files."""
+    cases = RELEASES[request.param]
+    shutil.copytree(cases.STORED, ".", dirs_exist_ok=True)
+    return cases

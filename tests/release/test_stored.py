@@ -1,4 +1,4 @@
-"""Files that version 0.1.0 wrote open whole, and its interrupted searches end where it ended."""
+"""Files that a release wrote open whole, and its interrupted searches end where it ended."""
 
 import json
 import sqlite3
@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 from release import surface
-from release.cases import READINGS, SEARCHES, accept, frozen, search
+from release.cases import accept, search
+from release.releases import each_of, each_release, frozen
 
 import swmmopt
 
@@ -37,12 +38,12 @@ def design_of(record):
     return {(work["kind"], work["id"]): work["after"] for work in record["works"]}
 
 
-@pytest.mark.parametrize("name", SEARCHES)
-def test_an_interrupted_search_resumes_to_the_design_of_an_unbroken_one(name, engine_runs):
+@each_of("SEARCHES")
+def test_an_interrupted_search_resumes_to_the_design_of_an_unbroken_one(release, name, engine_runs):
     with closing(sqlite3.connect(f"{name}/out/checkpoint.sqlite")) as db:
         (stored_runs,) = db.execute("SELECT sum(runs) FROM outcomes").fetchone()
     seen = []
-    result = search(name, resume=True, progress=seen.append)
+    result = search(name, release.SEARCHES[name][0], resume=True, progress=seen.append)
     then, now = frozen(f"{name}/unbroken.json"), result.to_dict()
 
     assert not any("no search to resume" in warning for warning in now["warnings"])
@@ -61,22 +62,23 @@ def test_an_interrupted_search_resumes_to_the_design_of_an_unbroken_one(name, en
     assert now["format"] == 1
 
 
-@pytest.mark.parametrize("name", READINGS)
-def test_a_stored_input_means_what_it_meant(name):
-    then, now = frozen("readings.json")[name], READINGS[name]()
+@each_of("READINGS")
+def test_a_stored_input_means_what_it_meant(release, name):
+    then, now = frozen("readings.json")[name], release.READINGS[name]()
     for key, value in then.items() if isinstance(then, dict) else enumerate(then):
         assert now[key] == (value if isinstance(value, str) else pytest.approx(value, 1e-4)), key
 
 
-@pytest.mark.parametrize("name", SEARCHES)
-def test_the_settings_in_a_stored_result_can_be_used_again(name):
+@each_of("SEARCHES")
+def test_the_settings_in_a_stored_result_can_be_used_again(release, name):
     then = frozen(f"{name}/out/result.json")["settings"]
     now = accept(then).model_dump(mode="json")
     assert surface.keys_in(then, "") <= surface.keys_in(now, "")
     assert {key: now["search"][key] for key in then["search"]} == then["search"]
 
 
-def test_a_stored_scheme_is_priced_with_the_works_that_it_was_written_with():
+@each_release
+def test_a_stored_scheme_is_priced_with_the_works_that_it_was_written_with(release):
     then = frozen("guided/unbroken.json")
     now = swmmopt.price("village.inp", "village_rehab.inp", config="guided/settings.toml").to_dict()
     assert design_of(now) == pytest.approx(design_of(then), rel=1e-4)
@@ -84,7 +86,8 @@ def test_a_stored_scheme_is_priced_with_the_works_that_it_was_written_with():
         assert now["cost"][kind] == pytest.approx(then["cost"][kind], rel=1e-4)
 
 
-def test_a_stored_folder_of_results_is_replaced_and_an_edit_in_it_kept():
+@each_release
+def test_a_stored_folder_of_results_is_replaced_and_an_edit_in_it_kept(release):
     Path("checked/flooding.csv").write_text("my notes")
     with pytest.raises(swmmopt.InputError, match="already holds"):
         swmmopt.check("village.inp", out="checked")
