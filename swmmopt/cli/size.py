@@ -19,7 +19,7 @@ from swmmopt.errors import some
 
 if TYPE_CHECKING:
     from swmmopt.commands.size import SizeResult
-    from swmmopt.methods.sizing.trials import Iteration
+    from swmmopt.methods.sizing.checks.trials import Iteration
 
 _ROOM = "Allow larger rules.diameters, less min_cover or more max_depth, or set rules.free_outfalls"
 _REMEDIES = {

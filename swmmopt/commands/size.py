@@ -17,14 +17,14 @@ from swmmopt.inp.external import portable_files
 from swmmopt.inp.model import Model
 from swmmopt.inp.rain import under_storm
 from swmmopt.methods.design.appraise import Violation
-from swmmopt.methods.sizing import reasons, schedule
+from swmmopt.methods.sizing.checks.trials import Iteration
 from swmmopt.methods.sizing.findings import audit_of_result, suspect_links
-from swmmopt.methods.sizing.from_model import build_problem
-from swmmopt.methods.sizing.reasons import Remaining, Tolerated
-from swmmopt.methods.sizing.schedule import Manhole, Margin, SizedPipe
-from swmmopt.methods.sizing.scheme import cost_items
+from swmmopt.methods.sizing.network.from_model import build_problem
+from swmmopt.methods.sizing.network.scheme import cost_items
+from swmmopt.methods.sizing.results import reasons, schedule
+from swmmopt.methods.sizing.results.reasons import Remaining, Tolerated
+from swmmopt.methods.sizing.results.schedule import Manhole, Margin, SizedPipe
 from swmmopt.methods.sizing.search import size_pipes
-from swmmopt.methods.sizing.trials import Iteration
 from swmmopt.report import size_tables
 from swmmopt.report.page import Record, Report
 from swmmopt.report.sewer.size import size_report

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from swmmopt.methods.sizing.reasons import Remaining, Tolerated
-from swmmopt.methods.sizing.schedule import Manhole, Margin, SizedPipe
-from swmmopt.methods.sizing.trials import Iteration
+from swmmopt.methods.sizing.checks.trials import Iteration
+from swmmopt.methods.sizing.results.reasons import Remaining, Tolerated
+from swmmopt.methods.sizing.results.schedule import Manhole, Margin, SizedPipe
 from swmmopt.report.csv import Cell, csv_bytes
 from swmmopt.units import Units
 

@@ -9,9 +9,9 @@ from sewer_trees import random_tree
 from swmmopt.inp.document import Document
 from swmmopt.inp.read import parse_model
 from swmmopt.methods.design.optimise import optimise
-from swmmopt.methods.sizing.estimate import cheapest_scheme, plain_demands
-from swmmopt.methods.sizing.from_model import build_problem
-from swmmopt.methods.sizing.scheme import total_cost
+from swmmopt.methods.sizing.network.from_model import build_problem
+from swmmopt.methods.sizing.network.scheme import total_cost
+from swmmopt.methods.sizing.searches.estimate import cheapest_scheme, plain_demands
 from swmmopt.network import Network, Node, Pipe
 from swmmopt.settings.load import load_settings
 

@@ -6,8 +6,8 @@ from swmmopt.audit import Audit, audit
 from swmmopt.engine.job import Run
 from swmmopt.errors import some
 from swmmopt.inp.model import Model, ModelLink
-from swmmopt.methods.sizing.scope import WRONG_LEVELS, ground_level, levels_kept
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network.scope import WRONG_LEVELS, ground_level, levels_kept
 from swmmopt.settings.schema import Settings
 
 # A wrong size is no reason to hold a pipe, and nor is a missing outlet.

@@ -8,14 +8,14 @@ import numpy as np
 
 from swmmopt.engine.pool import Runner
 from swmmopt.errors import InputError
-from swmmopt.methods.sizing import improved, neighbours, paper
+from swmmopt.methods.sizing.checks.margins import DRY
+from swmmopt.methods.sizing.checks.trials import Iteration, Trials
+from swmmopt.methods.sizing.checks.verdict import Trial
 from swmmopt.methods.sizing.findings import audit_of_result
-from swmmopt.methods.sizing.from_model import build_problem
-from swmmopt.methods.sizing.in_place import limiting_nodes, links_above
-from swmmopt.methods.sizing.margins import DRY
-from swmmopt.methods.sizing.problem import Problem
-from swmmopt.methods.sizing.trials import Iteration, Trials
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.network.from_model import build_problem
+from swmmopt.methods.sizing.network.problem import Problem
+from swmmopt.methods.sizing.searches import improved, neighbours, paper
+from swmmopt.methods.sizing.searches.in_place import limiting_nodes, links_above
 
 _DRIER = 0.05  # tuning: the share of flooding that decides between two near misses
 _UPHILL = 0.1  # tuning: with a greater share of pipes running uphill, levels are placeholders

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from swmmopt.errors import some
 from swmmopt.inp.model import Model
-from swmmopt.methods.sizing.reasons import size_text
-from swmmopt.methods.sizing.schedule import Manhole, SizedPipe
-from swmmopt.methods.sizing.scope import KEEP_LEVELS
-from swmmopt.methods.sizing.sections import Size
+from swmmopt.methods.sizing.network.scope import KEEP_LEVELS
+from swmmopt.methods.sizing.network.sections import Size
+from swmmopt.methods.sizing.results.reasons import size_text
+from swmmopt.methods.sizing.results.schedule import Manhole, SizedPipe
 from swmmopt.network import Pipe
 from swmmopt.report.draw.atlas import model_atlas
 from swmmopt.report.draw.drawing import BLUE, FULL, GREY, RED, Dots, Drawing, Lines, Mark

@@ -9,14 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from swmmopt.methods.sizing import paper
-from swmmopt.methods.sizing.estimate import cheapest_scheme, plain_demands
-from swmmopt.methods.sizing.margins import FULLNESS, HYDRAULIC, carrying_sizes
-from swmmopt.methods.sizing.problem import Indices, Problem
-from swmmopt.methods.sizing.repair import tighten
-from swmmopt.methods.sizing.scheme import Scheme, with_sizes
-from swmmopt.methods.sizing.trials import Trials
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.margins import FULLNESS, HYDRAULIC, carrying_sizes
+from swmmopt.methods.sizing.checks.trials import Trials
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network.problem import Indices, Problem
+from swmmopt.methods.sizing.network.scheme import Scheme, with_sizes
+from swmmopt.methods.sizing.searches import paper
+from swmmopt.methods.sizing.searches.estimate import cheapest_scheme, plain_demands
+from swmmopt.methods.sizing.searches.repair import tighten
 
 # Tuning.
 _FEW = 5000  # combinations of sizes that are worth listing

@@ -19,9 +19,9 @@ from swmmopt.codes import (
 from swmmopt.engine.job import Run
 from swmmopt.hydraulics import Floats, UniformFlow, capacity, uniform_flow
 from swmmopt.inp.model import Model
-from swmmopt.methods.sizing.problem import Flags, Indices, Problem
-from swmmopt.methods.sizing.scheme import Scheme
-from swmmopt.methods.sizing.scope import WRONG_LEVELS, buried_outlets
+from swmmopt.methods.sizing.network.problem import Flags, Indices, Problem
+from swmmopt.methods.sizing.network.scheme import Scheme
+from swmmopt.methods.sizing.network.scope import WRONG_LEVELS, buried_outlets
 from swmmopt.self_cleansing import least_shear, least_velocity
 
 DRY = 1e-6  # m³/s

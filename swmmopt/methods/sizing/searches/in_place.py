@@ -9,11 +9,11 @@ import numpy as np
 
 from swmmopt.codes import greatest_slope, greatest_velocity
 from swmmopt.hydraulics import Floats, uniform_flow
-from swmmopt.methods.sizing.margins import DRY, carrying_sizes, gradient, speed_ratio
-from swmmopt.methods.sizing.problem import Indices, Problem
-from swmmopt.methods.sizing.scheme import Scheme, present_scheme, with_sizes
-from swmmopt.methods.sizing.scope import buried_outlets
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.margins import DRY, carrying_sizes, gradient, speed_ratio
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network.problem import Indices, Problem
+from swmmopt.methods.sizing.network.scheme import Scheme, present_scheme, with_sizes
+from swmmopt.methods.sizing.network.scope import buried_outlets
 
 ALLOWANCE = 0.02  # tuning: on the first flows, which shift with every change of scheme
 

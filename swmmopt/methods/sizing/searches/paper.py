@@ -10,14 +10,14 @@ import numpy as np
 
 from swmmopt.codes import greatest_velocity, is_small_flow, least_fill
 from swmmopt.hydraulics import Floats, capacity, slope_for_fill, slope_for_shear, slope_for_velocity
-from swmmopt.methods.sizing.in_place import ALLOWANCE, InPlace
-from swmmopt.methods.sizing.levels import lay, limit_drops
-from swmmopt.methods.sizing.margins import FULLNESS, HYDRAULIC, end_depths, speed_ratio
-from swmmopt.methods.sizing.problem import Flags, Problem
-from swmmopt.methods.sizing.repair import blamed_from_outside
-from swmmopt.methods.sizing.scheme import Scheme, present_scheme, total_cost, with_sizes
-from swmmopt.methods.sizing.trials import Trials
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.margins import FULLNESS, HYDRAULIC, end_depths, speed_ratio
+from swmmopt.methods.sizing.checks.trials import Trials
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network.levels import lay, limit_drops
+from swmmopt.methods.sizing.network.problem import Flags, Problem
+from swmmopt.methods.sizing.network.scheme import Scheme, present_scheme, total_cost, with_sizes
+from swmmopt.methods.sizing.searches.in_place import ALLOWANCE, InPlace
+from swmmopt.methods.sizing.searches.repair import blamed_from_outside
 from swmmopt.self_cleansing import least_shear, least_velocity
 
 # Aiming at a limit exactly would approach it for ever from the wrong side.

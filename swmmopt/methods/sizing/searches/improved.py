@@ -14,16 +14,16 @@ from swmmopt.codes import greatest_fill
 from swmmopt.engine.job import Record, Series
 from swmmopt.hydraulics import Floats
 from swmmopt.inp.series import moment
-from swmmopt.methods.sizing.estimate import Demands, cheapest_scheme, plain_demands
-from swmmopt.methods.sizing.in_place import ALLOWANCE, InPlace
-from swmmopt.methods.sizing.margins import HYDRAULIC
-from swmmopt.methods.sizing.paper import never_decreasing
-from swmmopt.methods.sizing.problem import Problem
-from swmmopt.methods.sizing.repair import blamed_from_outside, tighten
-from swmmopt.methods.sizing.scheme import Scheme, total_cost, with_sizes
-from swmmopt.methods.sizing.scope import surface_ends
-from swmmopt.methods.sizing.trials import Trials
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.margins import HYDRAULIC
+from swmmopt.methods.sizing.checks.trials import Trials
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network.problem import Problem
+from swmmopt.methods.sizing.network.scheme import Scheme, total_cost, with_sizes
+from swmmopt.methods.sizing.network.scope import surface_ends
+from swmmopt.methods.sizing.searches.estimate import Demands, cheapest_scheme, plain_demands
+from swmmopt.methods.sizing.searches.in_place import ALLOWANCE, InPlace
+from swmmopt.methods.sizing.searches.paper import never_decreasing
+from swmmopt.methods.sizing.searches.repair import blamed_from_outside, tighten
 
 # On flows, in each round. Peaks shift a little with every change of scheme.
 _ALLOWANCES = (ALLOWANCE, 0.008, 0.003, 0.001, 0.0003)

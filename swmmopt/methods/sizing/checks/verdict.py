@@ -13,8 +13,8 @@ import numpy as np
 from swmmopt.engine.job import Run
 from swmmopt.hydraulics import Floats
 from swmmopt.inp.model import Model
-from swmmopt.methods.sizing.bottlenecks import Bottlenecks, Cause
-from swmmopt.methods.sizing.margins import (
+from swmmopt.methods.sizing.checks.bottlenecks import Bottlenecks, Cause
+from swmmopt.methods.sizing.checks.margins import (
     FULLNESS,
     Check,
     Flow,
@@ -23,8 +23,8 @@ from swmmopt.methods.sizing.margins import (
     geometric_checks,
     read_flow,
 )
-from swmmopt.methods.sizing.problem import Flags, Problem
-from swmmopt.methods.sizing.scheme import Scheme, present_scheme, total_cost
+from swmmopt.methods.sizing.network.problem import Flags, Problem
+from swmmopt.methods.sizing.network.scheme import Scheme, present_scheme, total_cost
 
 # Tuning: a flood counts as worse once it has grown by this share, and by this many m³.
 _FLOOD_SHARE, _FLOOD_VOLUME = 0.01, 0.5

@@ -13,9 +13,9 @@ from swmmopt.hydraulics import Floats
 from swmmopt.inp.model import Model, ModelLink
 from swmmopt.inp.notes import read_note
 from swmmopt.inp.select import assign
-from swmmopt.methods.sizing import scope
-from swmmopt.methods.sizing.problem import Flags, Problem
-from swmmopt.methods.sizing.sections import Size, present_size, sizes_within
+from swmmopt.methods.sizing.network import scope
+from swmmopt.methods.sizing.network.problem import Flags, Problem
+from swmmopt.methods.sizing.network.sections import Size, present_size, sizes_within
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.sewer import Rules
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from swmmopt.codes import greatest_fill
 from swmmopt.hydraulics import Floats, capacity
-from swmmopt.methods.sizing.estimate import Demands
-from swmmopt.methods.sizing.margins import DRY, speed_ratio
-from swmmopt.methods.sizing.problem import Problem
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.margins import DRY, speed_ratio
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network.problem import Problem
+from swmmopt.methods.sizing.searches.estimate import Demands
 from swmmopt.self_cleansing import least_velocity
 
 _MOST_ROOM = 4.0

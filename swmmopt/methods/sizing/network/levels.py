@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from swmmopt.hydraulics import Floats
-from swmmopt.methods.sizing.problem import Problem
-from swmmopt.methods.sizing.scheme import Scheme
+from swmmopt.methods.sizing.network.problem import Problem
+from swmmopt.methods.sizing.network.scheme import Scheme
 
 
 def lay(

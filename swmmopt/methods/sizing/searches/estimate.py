@@ -11,10 +11,10 @@ import numpy as np
 
 from swmmopt.codes import greatest_velocity, is_small_flow, least_fill
 from swmmopt.hydraulics import Floats, slope_for_fill, slope_for_shear, slope_for_velocity
-from swmmopt.methods.sizing.levels import lay, limit_drops
-from swmmopt.methods.sizing.margins import DRY
-from swmmopt.methods.sizing.problem import Indices, Problem
-from swmmopt.methods.sizing.scheme import Scheme, present_scheme
+from swmmopt.methods.sizing.checks.margins import DRY
+from swmmopt.methods.sizing.network.levels import lay, limit_drops
+from swmmopt.methods.sizing.network.problem import Indices, Problem
+from swmmopt.methods.sizing.network.scheme import Scheme, present_scheme
 from swmmopt.self_cleansing import least_shear, least_velocity, minimum_slope
 
 _CROWNS = 40  # levels tried at the upper end of a pipe

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from swmmopt.errors import some
-from swmmopt.methods.sizing import scope
-from swmmopt.methods.sizing.bottlenecks import Cause, Limit
-from swmmopt.methods.sizing.margins import FULLNESS
-from swmmopt.methods.sizing.scheme import sections
-from swmmopt.methods.sizing.sections import Size, size_code
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.bottlenecks import Cause, Limit
+from swmmopt.methods.sizing.checks.margins import FULLNESS
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network import scope
+from swmmopt.methods.sizing.network.scheme import sections
+from swmmopt.methods.sizing.network.sections import Size, size_code
 from swmmopt.units import Units
 
 _LIMITS_NAMED = 3

@@ -15,10 +15,10 @@ import numpy as np
 from swmmopt.engine.job import Run
 from swmmopt.hydraulics import GRAVITY, capacity
 from swmmopt.inp.model import Model
-from swmmopt.methods.sizing.margins import Flow, carrying_sizes
-from swmmopt.methods.sizing.problem import Problem
-from swmmopt.methods.sizing.scheme import Scheme
-from swmmopt.methods.sizing.scope import FLOW_LIMIT, TANK_OUTLET, is_outlet, surface_ends
+from swmmopt.methods.sizing.checks.margins import Flow, carrying_sizes
+from swmmopt.methods.sizing.network.problem import Problem
+from swmmopt.methods.sizing.network.scheme import Scheme
+from swmmopt.methods.sizing.network.scope import FLOW_LIMIT, TANK_OUTLET, is_outlet, surface_ends
 
 # Tuning.
 _DROWNED = 0.8  # tailwater over a conduit's height, or over the head on a crest

@@ -7,7 +7,7 @@ from swmmopt.inp.document import is_number
 from swmmopt.inp.model import Model, ModelLink, ModelNode
 from swmmopt.inp.select import select
 from swmmopt.inp.storage import storage_area, storage_volume
-from swmmopt.methods.sizing.sections import present_size
+from swmmopt.methods.sizing.network.sections import present_size
 from swmmopt.settings.schema import Settings
 
 LOCKED = "locked"

@@ -7,9 +7,9 @@ import numpy as np
 from swmmopt.hydraulics import Floats
 from swmmopt.inp.levels import Relaid, relevelled
 from swmmopt.inp.model import Model
-from swmmopt.methods.sizing.problem import Indices, Problem
-from swmmopt.methods.sizing.scope import stated_rim
-from swmmopt.methods.sizing.sections import Size
+from swmmopt.methods.sizing.network.problem import Indices, Problem
+from swmmopt.methods.sizing.network.scope import stated_rim
+from swmmopt.methods.sizing.network.sections import Size
 
 _SAME = 1e-7  # m
 

@@ -8,9 +8,9 @@ import numpy as np
 from swmmopt.engine.job import Record
 from swmmopt.engine.pool import Runner
 from swmmopt.engine.simulate import simulate
-from swmmopt.methods.sizing.problem import Problem
-from swmmopt.methods.sizing.scheme import Scheme, sized_model
-from swmmopt.methods.sizing.verdict import Trial, judged, present_checks
+from swmmopt.methods.sizing.checks.verdict import Trial, judged, present_checks
+from swmmopt.methods.sizing.network.problem import Problem
+from swmmopt.methods.sizing.network.scheme import Scheme, sized_model
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from swmmopt.costs import Prices
 from swmmopt.engine.job import Run
 from swmmopt.hydraulics import Floats
 from swmmopt.inp.model import Model
-from swmmopt.methods.sizing.sections import Size
+from swmmopt.methods.sizing.network.sections import Size
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.sewer import Rules
 from swmmopt.units import Units

@@ -11,13 +11,13 @@ from swmmopt.errors import some
 from swmmopt.inp.external import references
 from swmmopt.inp.series import moment
 from swmmopt.methods.design.appraise import Violation
-from swmmopt.methods.sizing.from_model import held_text
-from swmmopt.methods.sizing.margins import DRY, FULLNESS, carrying_sizes, drops
-from swmmopt.methods.sizing.problem import Flags, Problem
-from swmmopt.methods.sizing.reasons import Remaining, overfull
-from swmmopt.methods.sizing.scheme import cost_items, sections
-from swmmopt.methods.sizing.scope import KEEP_LEVELS, LOCKED, buried_outlets, stated_rim
-from swmmopt.methods.sizing.verdict import Trial
+from swmmopt.methods.sizing.checks.margins import DRY, FULLNESS, carrying_sizes, drops
+from swmmopt.methods.sizing.checks.verdict import Trial
+from swmmopt.methods.sizing.network.from_model import held_text
+from swmmopt.methods.sizing.network.problem import Flags, Problem
+from swmmopt.methods.sizing.network.scheme import cost_items, sections
+from swmmopt.methods.sizing.network.scope import KEEP_LEVELS, LOCKED, buried_outlets, stated_rim
+from swmmopt.methods.sizing.results.reasons import Remaining, overfull
 
 _NAMED = 3  # floods or full pipes that get a warning each
 

@@ -1,0 +1,1 @@
+"""The chosen scheme in the figures and words that users read."""
