@@ -10,12 +10,12 @@ import argparse
 import numpy as np
 
 from swmmopt import InfeasibleError
+from swmmopt.all_settings import load_settings
 from swmmopt.costs import prices
 from swmmopt.methods.design.criteria import under_criterion
 from swmmopt.methods.design.optimise import optimise
 from swmmopt.methods.design.slopes import slope_limits
 from swmmopt.network import Network, Node, Pipe
-from swmmopt.settings.load import load_settings
 
 CRITERIA = ("yao", "france", "ecuador", "great-lakes", "bolivia", "medellin")  # 3, 4, 6, 9, 11, 12
 INFLOWS = (1, 2, 3, 5, 10)  # L/s at each manhole

@@ -14,11 +14,11 @@ from pathlib import Path
 import psutil
 
 import swmmopt
+from swmmopt.all_settings import load_settings
 from swmmopt.costs import prices
 from swmmopt.methods.design.from_tables import design_network
 from swmmopt.network import Network, Node, Pipe
 from swmmopt.report.network import table_files
-from swmmopt.settings.load import load_settings
 
 
 def town(count: int, seed: int = 0) -> Network:

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import psutil
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.source import open_model
 from swmmopt.engine.pool import Pool
 from swmmopt.engine.stage import Staged
 from swmmopt.inp.rain import under_storm
 from swmmopt.methods.rehab.problem import Problem
-from swmmopt.settings.load import load_settings
 
 
 def cpu_seconds():

@@ -22,11 +22,11 @@ from rehab_models import model_path
 from steady_clock import SteadyClock
 
 import swmmopt
+from swmmopt.all_settings import load_settings
 from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
 from swmmopt.methods.rehab.evaluation.store import Store
 from swmmopt.methods.rehab.evaluation.trials import Trials
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch
-from swmmopt.settings.load import load_settings
 
 
 def settings(args, **search):

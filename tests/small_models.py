@@ -12,12 +12,12 @@ from pathlib import Path
 
 from swmm.toolkit import solver
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.source import open_model
 from swmmopt.custom import Custom
 from swmmopt.engine.pool import Pool
 from swmmopt.inp.external import portable_files
 from swmmopt.methods.rehab.problem import Problem
-from swmmopt.settings.load import load_settings
 
 OPTIONS = {
     "FLOW_UNITS": "CMS",

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from swmmopt.all_settings import registered_tables
 from swmmopt.audit import Finding
 from swmmopt.commands.result import Result
 from swmmopt.measures.work import Work
@@ -23,7 +24,6 @@ from swmmopt.report.rehab.overview import appraisal_report
 from swmmopt.report.rehab_tables import flooding_csv, works_csv
 from swmmopt.requirements.base import Violation
 from swmmopt.settings.base import Table
-from swmmopt.settings.registered import registered_tables
 from swmmopt.settings.schema import Settings
 
 FILES = ("works.csv", "flooding.csv")

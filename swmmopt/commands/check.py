@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.appraised import FILES, AppraisedResult, files_of
 from swmmopt.commands.folder import StrPath, check_output
 from swmmopt.commands.source import ModelSource, open_model
@@ -11,7 +12,7 @@ from swmmopt.engine.pool import Pool, available_cores
 from swmmopt.methods.rehab.appraisal.cautions import cautions
 from swmmopt.methods.rehab.appraisal.figures import Appraisal
 from swmmopt.methods.rehab.problem import Problem
-from swmmopt.settings.load import Config, load_settings
+from swmmopt.settings.load import Config
 
 
 @dataclass(frozen=True, kw_only=True)

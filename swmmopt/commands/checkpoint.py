@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from swmmopt.all_settings import as_released, schema
 from swmmopt.commands.appraised import settings_files, tables_read
 from swmmopt.commands.source import Source
 from swmmopt.custom import Custom
@@ -14,8 +15,7 @@ from swmmopt.files import read_bytes
 from swmmopt.inp.external import MAX_EXTERNAL_BYTES
 from swmmopt.methods.rehab.evaluation.store import identity_of
 from swmmopt.methods.rehab.tuning import TUNING
-from swmmopt.settings.released import as_released
-from swmmopt.settings.schema import Settings, schema
+from swmmopt.settings.schema import Settings
 
 CHECKPOINT = "checkpoint.sqlite"
 

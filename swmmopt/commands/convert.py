@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.folder import StrPath, write_file
 from swmmopt.commands.networks import is_model, open_network
 from swmmopt.commands.result import Result
@@ -18,7 +19,7 @@ from swmmopt.network import Network, with_outlets, with_pipe_levels
 from swmmopt.report.network import network_workbook, table_files
 from swmmopt.report.page import Record, Report
 from swmmopt.report.sewer.overview import conversion_report
-from swmmopt.settings.load import Config, load_settings
+from swmmopt.settings.load import Config
 from swmmopt.units import Units
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, field, replace
 from typing import Any
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.folder import StrPath, check_output, holds_output
 from swmmopt.commands.networks import NetworkSource, open_network
 from swmmopt.commands.result import Result
@@ -36,7 +37,7 @@ from swmmopt.report.network import TABLE_FILES, table_files
 from swmmopt.report.page import Record, Report
 from swmmopt.report.sewer.design import design_report
 from swmmopt.settings.advice import advice
-from swmmopt.settings.load import Config, load_settings
+from swmmopt.settings.load import Config
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.sewer import Rules
 from swmmopt.units import Units

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.folder import StrPath, check_output, holds_output
 from swmmopt.commands.networks import NetworkSource, is_gis, open_network
 from swmmopt.commands.result import Result
@@ -29,7 +30,7 @@ from swmmopt.report.network import TABLE_FILES, table_files
 from swmmopt.report.page import Record, Report
 from swmmopt.report.sewer.layout import layout_report
 from swmmopt.settings.layout import Gis
-from swmmopt.settings.load import Config, load_settings
+from swmmopt.settings.load import Config
 from swmmopt.settings.schema import Settings
 from swmmopt.tables.outlets import mark_outlets
 from swmmopt.tables.rain import idf_curve

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.source import ModelSource, open_model
 from swmmopt.commands.table_units import in_feet, unit_warnings
 from swmmopt.errors import InputError, needs_extra
@@ -12,7 +13,6 @@ from swmmopt.files import read_bytes
 from swmmopt.inp.model import Model
 from swmmopt.inp.to_network import model_network
 from swmmopt.network import Network
-from swmmopt.settings.load import load_settings
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.unit_advice import taken_as_si
 from swmmopt.tables.read import TEXT_TABLES, read_tables

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from swmmopt.all_settings import load_settings
 from swmmopt.audit import Finding
 from swmmopt.audit.changes import changed_findings
 from swmmopt.commands.appraised import (
@@ -30,7 +31,7 @@ from swmmopt.report.page import Record, Report
 from swmmopt.report.rehab.schemes import Scheme, schemes_csv, schemes_report
 from swmmopt.report.rehab_tables import describe_violation
 from swmmopt.requirements.base import REQUIREMENTS
-from swmmopt.settings.load import Config, load_settings
+from swmmopt.settings.load import Config
 
 _COMPARISON = "schemes.csv"
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from swmmopt.all_settings import as_released, load_settings
 from swmmopt.commands.appraised import FILES, files_of
 from swmmopt.commands.checkpoint import CHECKPOINT, identity, require_unchanged, stored_identity
 from swmmopt.commands.folder import StrPath, check_output, holds_output
@@ -26,8 +27,7 @@ from swmmopt.methods.rehab.solve import Solution, nothing_to_do, solve
 from swmmopt.methods.rehab.tuning import EDITIONS, TUNING
 from swmmopt.progress import Progress, Reporter
 from swmmopt.report.backdrop import read_backdrops
-from swmmopt.settings.load import Config, load_settings
-from swmmopt.settings.released import as_released
+from swmmopt.settings.load import Config
 from swmmopt.settings.schema import Settings
 
 __all__ = ["RehabResult", "rehab"]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar
 
+from swmmopt.all_settings import load_settings
 from swmmopt.audit import Finding
 from swmmopt.commands.folder import StrPath, check_output, holds_output
 from swmmopt.commands.result import Result
@@ -28,7 +29,7 @@ from swmmopt.methods.sizing.search import size_pipes
 from swmmopt.report import size_tables
 from swmmopt.report.page import Record, Report
 from swmmopt.report.sewer.size import size_report
-from swmmopt.settings.load import Config, load_settings
+from swmmopt.settings.load import Config
 from swmmopt.units import Units
 
 _TABLES = (

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.folder import StrPath, check_output
 from swmmopt.commands.result import Result
 from swmmopt.commands.source import ModelSource, open_model
@@ -18,7 +19,7 @@ from swmmopt.inp.rain import under_storm
 from swmmopt.report.page import Record, Report
 from swmmopt.report.rain import storm_csv, storm_series
 from swmmopt.report.storm_page import storm_report
-from swmmopt.settings.load import Config, load_settings
+from swmmopt.settings.load import Config
 from swmmopt.settings.rain import SHAPE
 from swmmopt.storms import Hyetograph
 from swmmopt.tables.rain import hyetograph

@@ -11,8 +11,8 @@ from swmmopt.files import bundled
 from swmmopt.report.draw.drawing import printable
 from swmmopt.report.draw.svg import svg
 from swmmopt.report.page import Block, Facts, Record, Report, Section, cell_text
-from swmmopt.settings.describe import toml_value
 from swmmopt.settings.rain import FORMULA, SHAPE
+from swmmopt.settings.toml_files import toml_value
 
 MOST_ROWS = 2000  # of one table
 _ROUNDING = (

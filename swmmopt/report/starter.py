@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
+from swmmopt.all_settings import schema
 from swmmopt.files import bundled
 from swmmopt.settings.describe import headings
 
@@ -21,7 +22,7 @@ def _render(template: str, **values: object) -> str:
     environment = Environment(trim_blocks=True, keep_trailing_newline=True)
     environment.filters["comment"] = _comment
     text = (bundled("templates") / template).read_text(encoding="utf-8")
-    return environment.from_string(text).render(headings=list(headings()), **values)
+    return environment.from_string(text).render(headings=list(headings(schema())), **values)
 
 
 def _comment(text: str) -> str:

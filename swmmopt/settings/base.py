@@ -86,7 +86,7 @@ def setting(
     A figure may also be given as text in any unit of the kind of `unit`. Rows of figures have
     a unit for each, as in "m, m/s"; or `rows` is that of the first, and `unit` that of the rest.
     `example` is what the starter file shows where the default is empty. `released` is the
-    value that gives the behaviour of version 0.1.0, where the default does not. `bounds` are
+    value that gives the behaviour of the first release, where the default does not. `bounds` are
     pydantic's: `gt`, `ge`, `lt`, `le`, `min_length`.
     """
     extra = {"unit": unit, "example": example, "rows": rows, "released": released}

@@ -1,18 +1,14 @@
 """The settings in words, for the starter file and the reference page."""
 
 import inspect
-import json
-import re
 import typing
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from pydantic.fields import FieldInfo
 
 from swmmopt.settings.base import Table
-from swmmopt.settings.load import table_type
-from swmmopt.settings.schema import schema
+from swmmopt.settings.toml_files import table_type, toml_value
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -37,13 +33,14 @@ class Heading:
 
 
 def headings(
-    table: type[Table] | None = None, path: str = "", header: str = ""
+    schema: type[Table], table: type[Table] | None = None, path: str = "", header: str = ""
 ) -> Iterator[Heading]:
-    table = table or schema()
+    """Of the whole `schema`, or of one `table` in it."""
+    table = table or schema
     fields = table.model_fields
     parent = table.__bases__[0]
     # A table that extends another listed one shows only what it adds.
-    shown = path and any(table_type(f.annotation) is parent for f in schema().model_fields.values())
+    shown = path and any(table_type(f.annotation) is parent for f in schema.model_fields.values())
     inherited = parent.model_fields if shown and issubclass(parent, Table) else {}
     keys = tuple(
         _key(name, field)
@@ -55,19 +52,7 @@ def headings(
         if inner := table_type(field.annotation):
             many = typing.get_origin(field.annotation) in (tuple, list)
             dotted = f"{path}.{name}".lstrip(".")
-            yield from headings(inner, dotted, f"[[{dotted}]]" if many else f"[{dotted}]")
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = (
-            f"{k if re.fullmatch(r'[A-Za-z0-9_-]+', k) else toml_value(k)} = {toml_value(v)}"
-            for k, v in value.items()
-        )
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(toml_value, value))}]"
-    return f"{value:.10g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+            yield from headings(schema, inner, dotted, f"[[{dotted}]]" if many else f"[{dotted}]")
 
 
 def _key(name: str, field: FieldInfo) -> Key:

@@ -1,9 +1,6 @@
-"""The whole settings file."""
+"""The settings that belong to no measure or requirement. `all_settings.py` adds theirs."""
 
-from functools import cache
-from typing import Any, Literal, TypeVar
-
-from pydantic import create_model
+from typing import Literal, TypeVar
 
 from swmmopt.settings.appraisal import Economics, Event, Stress
 from swmmopt.settings.audit import AuditOptions
@@ -13,7 +10,6 @@ from swmmopt.settings.files import Files
 from swmmopt.settings.layout import Gis, LayoutOptions
 from swmmopt.settings.rain import Storm
 from swmmopt.settings.rates import RateOptions
-from swmmopt.settings.registered import Parts, registered_tables
 from swmmopt.settings.report import ReportOptions
 from swmmopt.settings.search import Genetic, Search
 from swmmopt.settings.sewer import Costs, DesignOptions, Flows, Rules
@@ -22,7 +18,7 @@ from swmmopt.settings.sizing import SizeOptions
 T = TypeVar("T", bound=Table)
 
 
-class _First(Table):
+class FirstSettings(Table):
     """What stands before the tables of measures and requirements."""
 
     format: Literal[1] = setting(1, "Version of this file's format.")
@@ -39,7 +35,7 @@ class _First(Table):
     search: Search = Search()
 
 
-class Settings(_First):
+class Settings(FirstSettings):
     """Every setting, in SI."""
 
     rates: RateOptions = RateOptions()
@@ -63,31 +59,3 @@ class Settings(_First):
     def table(self, kind: type[T]) -> T:
         """The table that holds the keys of a measure or a requirement."""
         return next(table for table in vars(self).values() if isinstance(table, kind))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """For pickle, which cannot find a class that was put together at run time."""
-        given = self.model_dump(exclude_unset=True)
-        return _restored, (given,)
-
-
-def schema() -> type[Settings]:
-    """`Settings`, with the tables of every registered measure and requirement."""
-    return _with_tables(registered_tables())
-
-
-def _restored(given: dict[str, Any]) -> Settings:
-    return schema().model_validate(given)
-
-
-@cache
-def _with_tables(tables: Parts) -> type[Settings]:
-    fields: dict[str, Any] = {}
-    for name, parts in tables:
-        about = next(kind.__doc__ for kind in parts[0].__mro__ if kind.__doc__)
-        table = (
-            parts[0] if len(parts) == 1 else create_model(name, __base__=parts[::-1], __doc__=about)
-        )
-        fields[name] = (table, table())
-    registered = create_model("Registered", __base__=_First, **fields)
-    bases: Any = Settings, registered
-    return create_model("Settings", __base__=bases, __doc__=Settings.__doc__)

@@ -2,16 +2,16 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, field_validator, model_validator
+from pydantic import AfterValidator, ValidationInfo, field_validator, model_validator
 
 from swmmopt.errors import did_you_mean
 from swmmopt.settings.base import Table, setting
-from swmmopt.settings.registered import measure_names
 
 
-def _known_measure(name: str) -> str:
-    name, known = name.strip().lower(), (*measure_names(), "all")
-    if name not in known:
+def _known_measure(name: str, info: ValidationInfo) -> str:
+    """Whoever reads the settings says which measures there are."""
+    name, known = name.strip().lower(), (*(info.context or {}).get("measures", ()), "all")
+    if info.context and name not in known:
         raise ValueError(f"it should be one of {', '.join(known)}.{did_you_mean(name, known)}")
     return name
 

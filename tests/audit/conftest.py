@@ -2,11 +2,11 @@ from pathlib import Path
 
 import pytest
 
+from swmmopt.all_settings import load_settings
 from swmmopt.audit import audit
 from swmmopt.commands.source import open_model
 from swmmopt.engine.pool import Pool
 from swmmopt.engine.simulate import simulate
-from swmmopt.settings.load import load_settings
 
 
 @pytest.fixture(scope="package")

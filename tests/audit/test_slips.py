@@ -1,9 +1,9 @@
 import pytest
 from faulty_models import TOWN, Town
 
+from swmmopt.all_settings import load_settings
 from swmmopt.audit.slips import unit_slips
 from swmmopt.settings.advice import advice
-from swmmopt.settings.load import load_settings
 
 SLIPS = [
     (TOWN, "service", "outfall_peak", 150, '"150 L/s"'),

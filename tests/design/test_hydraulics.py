@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from swmmopt import InputError, hydraulics
+from swmmopt.all_settings import load_settings
 from swmmopt.costs import prices
 from swmmopt.self_cleansing import CRITERIA, least_shear, least_velocity, minimum_slope
-from swmmopt.settings.load import load_settings
 from swmmopt.settings.sewer import CRITERION_NAMES, Rules
 
 FT = 0.3048

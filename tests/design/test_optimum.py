@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 
 from swmmopt import InfeasibleError, InputError
+from swmmopt.all_settings import load_settings
 from swmmopt.costs import prices
 from swmmopt.hydraulics import uniform_flow
 from swmmopt.methods.design.optimise import optimise
 from swmmopt.methods.design.own_prices import with_own_prices
 from swmmopt.network import Network, Node, Pipe
-from swmmopt.settings.load import load_settings
 
 STEP, HAIR = 0.3, 1e-7
 

@@ -215,10 +215,10 @@ _WIDE_PIPES = (
     st.lists(st.tuples(st.integers(0, 1), st.integers(0, 2), st.integers(0, 8), _CELL), max_size=3)
 )
 def test_any_cell_gives_a_finite_design_or_a_message(edits):
+    from swmmopt.all_settings import load_settings
     from swmmopt.costs import prices
     from swmmopt.inp.build import build_model
     from swmmopt.methods.design.from_tables import design_network
-    from swmmopt.settings.load import load_settings
 
     grids = [[line.split(",") for line in text.splitlines()] for text in (_WIDE_NODES, _WIDE_PIPES)]
     for table, row, column, cell in edits:

@@ -12,11 +12,11 @@ from small_models import STREET, snapshot, street, write
 
 import swmmopt
 from swmmopt import InputError
+from swmmopt.all_settings import load_settings
 from swmmopt.commands.checkpoint import identity, require_unchanged
 from swmmopt.commands.source import open_model
 from swmmopt.custom import Custom
 from swmmopt.engine.pool import Pool
-from swmmopt.settings.load import load_settings
 
 WAVE = "0:00 0\n0:10 0.5\n0:30 0\n"
 LIMITS = {"J*": 100, "J1": 500}

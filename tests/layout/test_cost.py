@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 from street_grids import grid
 
+from swmmopt.all_settings import load_settings
 from swmmopt.costs import prices
 from swmmopt.errors import InfeasibleError, InputError
 from swmmopt.methods.design.flows import design_flows
@@ -15,7 +16,6 @@ from swmmopt.methods.layout.cost import cheapest_layout, moves_at
 from swmmopt.methods.layout.exact import exact_layout
 from swmmopt.methods.layout.graph import laid_out, street_graph
 from swmmopt.methods.layout.judge import STEP, Judge
-from swmmopt.settings.load import load_settings
 from swmmopt.tables.rain import idf_curve
 
 COARSE = load_settings({"design": {"step": STEP}})

@@ -21,10 +21,10 @@ from small_models import (
 
 import swmmopt
 from swmmopt import InputError
+from swmmopt.all_settings import released_values
 from swmmopt.commands.source import open_model
 from swmmopt.methods.rehab.appraisal.cautions import cautions
 from swmmopt.methods.rehab.appraisal.figures import Appraisal
-from swmmopt.settings.released import released_values
 
 PIPES = STREET["XSECTIONS"]
 HILL = {

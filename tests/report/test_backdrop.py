@@ -11,8 +11,8 @@ from PIL import Image
 from small_models import street, write
 
 import swmmopt
+from swmmopt.all_settings import load_settings
 from swmmopt.report.draw.drawing import Picture, frame_of
-from swmmopt.settings.load import load_settings
 
 PLACES = "J1 500000 4000100\nJ2 500100 4000100\nJ3 500100 4000000\nOUT 500200 4000000"
 # 400 m square around the street, in pixels of 2 m. Its red spot is at J3.

@@ -16,7 +16,7 @@ from matplotlib.text import Text
 from small_models import report, table
 
 import swmmopt
-from swmmopt.settings.load import load_settings
+from swmmopt.all_settings import load_settings
 
 NAMES = {"<script>", "=1+1", "$x_1$"}
 FOOT = 0.3048

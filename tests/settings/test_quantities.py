@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from small_models import write
 
 from swmmopt import InputError
+from swmmopt.all_settings import load_settings
 from swmmopt.settings.advice import advice
 from swmmopt.settings.base import Table, setting
-from swmmopt.settings.load import load_settings
 from swmmopt.settings.quantities import quantity
 
 SEWER = ("rules", "costs", "flows")

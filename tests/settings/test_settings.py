@@ -12,9 +12,10 @@ from small_models import write
 
 import swmmopt
 from swmmopt import InputError
+from swmmopt.all_settings import load_settings, schema
 from swmmopt.files import bundled
 from swmmopt.settings.describe import headings
-from swmmopt.settings.load import MAX_SETTINGS_BYTES, load_settings
+from swmmopt.settings.toml_files import MAX_TOML_BYTES
 
 CLEAN = """currency = "€"
 [search]
@@ -105,7 +106,7 @@ def test_a_path_is_relative_to_the_settings_file_with_either_slash():
 
 def test_a_file_over_the_limit_is_refused():
     with pytest.raises(InputError, match="limit of 10 MB"):
-        load_settings(write(b"#" * (MAX_SETTINGS_BYTES + 1), "s.toml"))
+        load_settings(write(b"#" * (MAX_TOML_BYTES + 1), "s.toml"))
 
 
 @pytest.mark.parametrize("path", sorted(bundled("sample_models").rglob("*.toml")), ids=str)
@@ -117,7 +118,7 @@ def test_the_starter_file_changes_nothing_and_shows_the_true_defaults():
     path = swmmopt.init().path
     assert load_settings(path) == load_settings()
     shown = re.findall(r"^# (\w+ = .*)", path.read_text("utf-8"), re.M)
-    keys = [(heading.header, key) for heading in headings() for key in heading.keys]
+    keys = [(heading.header, key) for heading in headings(schema()) for key in heading.keys]
     assert shown == [f"{key.name} = {key.value}" for _, key in keys if key.name != "format"]
     for header, key in keys:
         text = f"{header}\n{key.name} = {key.value}"
@@ -126,7 +127,7 @@ def test_the_starter_file_changes_nothing_and_shows_the_true_defaults():
             assert load_settings(write(text, "s.toml")) == load_settings()
 
 
-PLACES = [(heading.header, key.name) for heading in headings() for key in heading.keys]
+PLACES = [(heading.header, key.name) for heading in headings(schema()) for key in heading.keys]
 ATOMS = st.sampled_from(
     [
         *("0", "-1", "0.3", "2", "1e308", "nan", "-inf", "9" * 400, "1,5", "true"),

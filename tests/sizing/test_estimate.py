@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sewer_trees import random_tree
 
+from swmmopt.all_settings import load_settings
 from swmmopt.inp.document import Document
 from swmmopt.inp.read import parse_model
 from swmmopt.methods.design.optimise import optimise
@@ -13,7 +14,6 @@ from swmmopt.methods.sizing.network.from_model import build_problem
 from swmmopt.methods.sizing.network.scheme import total_cost
 from swmmopt.methods.sizing.searches.estimate import cheapest_scheme, plain_demands
 from swmmopt.network import Network, Node, Pipe
-from swmmopt.settings.load import load_settings
 
 
 @pytest.mark.parametrize("terrain", ["flat", "rolling", "steep"])
