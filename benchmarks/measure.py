@@ -14,6 +14,8 @@ from swmmopt.commands.source import open_model
 from swmmopt.engine.pool import Pool
 from swmmopt.engine.stage import Staged
 from swmmopt.inp.rain import under_storm
+from swmmopt.methods.rehab.evaluation.archive import Archive
+from swmmopt.methods.rehab.evaluation.verifier import Verifier
 from swmmopt.methods.rehab.problem import Problem
 
 
@@ -24,6 +26,11 @@ def cpu_seconds():
         with contextlib.suppress(psutil.NoSuchProcess):
             total += sum(child.cpu_times()[:2])
     return total
+
+
+def evaluator_of(problem, tuning):
+    """For a search of the benchmark's own, with no pin and no start."""
+    return Verifier(problem, Archive(), tuning, [problem.as_it_is]).evaluator
 
 
 def plain_run(model, config=None, clock=time.process_time):

@@ -14,13 +14,12 @@ import statistics
 from pathlib import Path
 
 import numpy as np
-from measure import label, open_problem
+from measure import evaluator_of, label, open_problem
 
 import swmmopt
 from swmmopt.methods.rehab.evaluation.allowance import LimitReached
-from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
-from swmmopt.methods.rehab.evaluation.store import Store
 from swmmopt.methods.rehab.search.genetic.population import Coding, quiet_logger
+from swmmopt.methods.rehab.tuning import Tuning
 
 
 def ours(model, runs, seed, out):
@@ -34,9 +33,10 @@ def ours(model, runs, seed, out):
 def nsga2(model, runs, seed, population):
     import pygad
 
-    with open_problem(model, {"search": {"max_sims": runs}}) as problem:
-        evaluator = Evaluator(problem, Store(None, {}), population)
-        coding = Coding(problem.measures, problem.measures.sizes, None)
+    with open_problem(model, {"search": {"max_sims": runs, "batch": population}}) as problem:
+        tuning = Tuning()
+        evaluator = evaluator_of(problem, tuning)
+        coding = Coding(problem.measures, problem.measures.sizes, tuning.evolving, None)
         worst = 10 * problem.today.damage
 
         def fitness(_, chromosomes, __):

@@ -11,22 +11,22 @@ rehab_models.py has other ways to name a model.
 
 import argparse
 import contextlib
+import math
 import tempfile
 import time
 from pathlib import Path
 from unittest import mock
 
 import psutil
-from measure import cpu_seconds, label, open_problem, plain_run
+from measure import cpu_seconds, evaluator_of, label, open_problem, plain_run
 from rehab_models import model_path
 from steady_clock import SteadyClock
 
 import swmmopt
 from swmmopt.all_settings import load_settings
-from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
-from swmmopt.methods.rehab.evaluation.store import Store
 from swmmopt.methods.rehab.evaluation.trials import Trials
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch
+from swmmopt.methods.rehab.tuning import Schedule, Tuning, Verifying
 
 
 def settings(args, **search):
@@ -38,12 +38,13 @@ def settings(args, **search):
 def timed_search(model, args, workers, clock):
     """For a guided search alone: seconds by `clock`, runs, and the processor seconds of this
     process and of all."""
-    with open_problem(model, settings(args, max_sims=args.runs), workers) as problem:
-        evaluator = Evaluator(problem, Store(None, {}), 2)
-        evaluator.checks.if_due = lambda: None  # whole runs are counted by `command`
+    with open_problem(model, settings(args, max_sims=args.runs, batch=2), workers) as problem:
+        never = Schedule(math.inf, 1.0, math.inf)  # full runs are counted by `command`
+        tuning = Tuning(verifying=Verifying(in_few_storms=never, in_cuts=never))
+        evaluator = evaluator_of(problem, tuning)
         started, own, every = clock(), time.process_time(), cpu_seconds()
         with evaluator.allowance.stage():
-            GuidedSearch(evaluator, 0).search(problem.goal)
+            GuidedSearch(evaluator, 0, tuning).search(problem.goal)
         own, every = time.process_time() - own, cpu_seconds() - every
         return clock() - started, evaluator.simulations, own, every
 

@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from swmmopt.commands.rehab import RehabResult, rehab
     from swmmopt.commands.size import SizeResult, size
     from swmmopt.commands.storm import StormResult, storm
+    from swmmopt.commands.study import Study
     from swmmopt.measures.work import Work
     from swmmopt.methods.rehab.appraisal.records import Cost
     from swmmopt.progress import Progress
     from swmmopt.requirements.base import Violation
+    from swmmopt.schemes.scheme import Scheme
 
 __all__ = [
     "CheckResult",
@@ -41,8 +43,10 @@ __all__ = [
     "PriceResult",
     "Progress",
     "RehabResult",
+    "Scheme",
     "SizeResult",
     "StormResult",
+    "Study",
     "SwmmoptError",
     "Violation",
     "Work",
@@ -62,6 +66,7 @@ __all__ = [
 _TYPES = {
     "Cost": "methods.rehab.appraisal.records",
     "Progress": "progress",
+    "Scheme": "schemes.scheme",
     "Violation": "requirements.base",
     "Work": "measures.work",
 }

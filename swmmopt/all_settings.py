@@ -21,6 +21,13 @@ def load_settings(config: Config = None, flags: Mapping[str, Any] | None = None)
     return read_settings(schema(), config, flags or {}, [measure.name for measure in MEASURES])
 
 
+def with_search(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """With these keys of [search], which are checked as flags are. None means not given."""
+    checked = load_settings(None, {f"search.{key}": value for key, value in values.items()}).search
+    given = {key: getattr(checked, key) for key in checked.model_fields_set}
+    return settings.model_copy(update={"search": settings.search.model_copy(update=given)})
+
+
 def schema() -> type[Settings]:
     """`Settings`, with the tables of every registered measure and requirement."""
     return _with_tables(registered_tables())

@@ -1,7 +1,8 @@
 """What a search tells its caller as it goes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 FIRST_STAGE = "running the model as it is"
@@ -46,3 +47,24 @@ class Reporter:
 
     def within_run(self, share: float) -> None:
         self._report(replace(self._latest, run_done=share))
+
+
+class Stop:
+    """Another thread's wish to end a search. It acts as Ctrl-C does, where that is safe."""
+
+    def __init__(self) -> None:
+        self.requested = self._allowed = False
+
+    @contextmanager
+    def allowed(self) -> Iterator[None]:
+        """A stage that may be broken off."""
+        self._allowed = True
+        try:
+            self.check()
+            yield
+        finally:
+            self._allowed = False
+
+    def check(self) -> None:
+        if self.requested and self._allowed:
+            raise KeyboardInterrupt

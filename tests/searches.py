@@ -6,11 +6,14 @@ from dataclasses import fields
 from small_models import problem
 
 from swmmopt.methods.rehab.evaluation.allowance import LimitReached
-from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
-from swmmopt.methods.rehab.evaluation.store import Store
+from swmmopt.methods.rehab.evaluation.archive import Archive
+from swmmopt.methods.rehab.evaluation.verifier import Verifier
 from swmmopt.methods.rehab.search.guided.climb import LocalSearch
 from swmmopt.methods.rehab.search.guided.planning import Planning
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch, Stages
+from swmmopt.methods.rehab.tuning import Tuning
+
+TUNING = Tuning()
 
 
 def to_search(path, config=None, **search):
@@ -39,8 +42,13 @@ def only(*names, **swapped):
     return Stages(**{name: stage for name, stage in idle.items() if name not in names} | swapped)
 
 
+def verifier(problem, tuning=TUNING):
+    """With no pin and no start."""
+    return Verifier(problem, Archive(), tuning, [problem.as_it_is])
+
+
 def guided(problem, stages=None, seed=0):
-    return GuidedSearch(Evaluator(problem, Store(), batch=1), seed, stages=stages)
+    return GuidedSearch(verifier(problem).evaluator, seed, TUNING, stages)
 
 
 def searched(problem, stages=None, seed=0):

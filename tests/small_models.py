@@ -141,7 +141,7 @@ def sizes(problem, kind):
 def hand_over(problem, works, path="built/street.inp"):
     """Write a design's model and its files as `rehab` does."""
     path = Path(path)
-    for name, data in portable_files(problem.builders[0].built(works), path.name).items():
+    for name, data in portable_files(problem.cases[0].builder.built(works), path.name).items():
         write(data, path.parent / name)
     return path
 

@@ -6,7 +6,7 @@ import typer
 
 from swmmopt.cli.common import AsJson, ConfigFile, Force, Out, Quiet, Uplift, default_out, finish
 from swmmopt.cli.progress import progress_display
-from swmmopt.cli.summary import print_misses, print_scheme
+from swmmopt.cli.summary import print_changes, print_files, print_misses, print_scheme
 
 if TYPE_CHECKING:
     from swmmopt.commands.rehab import RehabResult
@@ -31,6 +31,10 @@ def command(
     method: Annotated[str | None, _flag("NAME", "guided (default), ga or reduced.")] = None,
     measures: Annotated[
         str | None, _flag("LIST", "What may be built: names with commas, or all.")
+    ] = None,
+    start_from: Annotated[
+        list[Path] | None,
+        _flag("PATH", "Go on from this scheme.toml or folder of results. May be repeated."),
     ] = None,
     max_sims: Annotated[int | None, _flag("N", "The most engine runs for the search.")] = None,
     time_limit: Annotated[float | None, _flag("SECONDS", "The longest to search.")] = None,
@@ -57,6 +61,7 @@ def command(
     # A batch system's polite kill saves the best design, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     folder = default_out(out, model, "rehab")
+    kept = set(folder.glob("*_kept*"))
     with progress_display(quiet=quiet) as progress:
         result = rehab(
             model,
@@ -65,6 +70,7 @@ def command(
             force=force,
             method=method,
             measures=measures,
+            start_from=start_from,
             max_sims=max_sims,
             time_limit=time_limit,
             seed=seed,
@@ -78,13 +84,19 @@ def command(
             uplift=uplift,
             progress=progress,
         )
+    lead = "error: with the pinned works, no design found keeps the guards. In the nearest"
+    print_misses(result, lead, guards=True)
     print_misses(result, "error: no design found meets the service rules. In the nearest")
     status = 130 if result.stopped_by == "interrupted" else 3 if result.violations else 0
-    finish(result, lambda: _summary(result, folder), as_json=as_json, quiet=quiet, status=status)
+    finish(
+        result, lambda: _summary(result, folder, kept), as_json=as_json, quiet=quiet, status=status
+    )
 
 
-def _summary(result: "RehabResult", folder: Path) -> None:
-    if result.stopped_by == "nothing_to_do" and not result.flooding:
+def _summary(result: "RehabResult", folder: Path, kept: set[Path]) -> None:
+    if result.stopped_by == "nothing_to_do" and not (
+        result.flooding or result.works or result.starts
+    ):
         spills = ", and no goal for the overflows is missed" if result.overflows else ""
         print(f"No node floods{spills}: nothing to do.")
         return
@@ -94,11 +106,12 @@ def _summary(result: "RehabResult", folder: Path) -> None:
             f"{stage.simulations:,} runs; kept {len(stage.kept_nodes)} nodes and "
             f"{len(stage.kept_links)} conduits."
         )
+    print_changes(result)
     print_scheme(result)
     if result.front:
         print(f"The front has {len(result.front)} verified points: see {folder / 'front.csv'}")
-    print(f"The search ended after {result.simulations:,} runs: {_ENDINGS[result.stopped_by]}.")
-    print(f"Model:  {folder / result.model_name}\nReport: {folder / 'report.html'}")
-    problem = result._appraisal.problem
-    if any(scenario.model is not problem.model for scenario in problem.scenarios):
-        print(f"That model keeps its own rain. The runs above are of those in {folder / 'storms'}.")
+    ending = _ENDINGS[result.stopped_by]
+    if result.stopped_by == "nothing_to_do" and not result.data_error_damage[1]:
+        ending = "no node floods"
+    print(f"The search ended after {result.simulations:,} runs: {ending}.")
+    print_files(result, result.model, folder, kept)

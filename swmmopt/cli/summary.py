@@ -1,6 +1,7 @@
 """The terminal summary of `rehab`, `price` and `check`."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from swmmopt.cli.common import print_table
@@ -8,6 +9,8 @@ from swmmopt.cli.common import print_table
 if TYPE_CHECKING:
     from swmmopt.commands.appraised import AppraisedResult
     from swmmopt.commands.price import PriceResult
+    from swmmopt.commands.rehab_result import RehabResult
+    from swmmopt.measures.work import Work
 
 _ROWS = 15
 _REASONS = 5
@@ -15,7 +18,7 @@ _ACROSS = 4  # schemes in one table
 
 
 def print_floods(result: "AppraisedResult") -> None:
-    units, currency = result._appraisal.problem.units, result.settings.currency
+    units, currency = result._appraisal.units, result.settings.currency
     rarest = result.storms[-1]
     rows = [row for row in result.flooding if row.storm == rarest.name]
     during = f" in storm {rarest.name}" if len(result.storms) > 1 else ""
@@ -46,15 +49,14 @@ def print_floods(result: "AppraisedResult") -> None:
 
 
 def print_scheme(result: "AppraisedResult") -> None:
-    from swmmopt.report.rehab.view import View
     from swmmopt.report.rehab_tables import describe
 
-    units, currency = result._appraisal.problem.units, result.settings.currency
-    works, cost = sorted(result.works, key=lambda work: -work.cost), result.cost
+    units, currency = result._appraisal.units, result.settings.currency
+    works, cost = sorted(result.works, key=lambda work: (not work.pinned, -work.cost)), result.cost
     if works:
         print_table(
             ["Work", "At", "What", f"Cost ({currency})"],
-            ([w.kind, w.id, describe(w, units), f"{w.cost:,.0f}"] for w in works[:_ROWS]),
+            ([w.kind, w.id, describe(w, units) + _status(w), _price(w)] for w in works[:_ROWS]),
             left=3,
         )
         print(f"and {len(works) - _ROWS} more\n" if len(works) > _ROWS else "")
@@ -62,15 +64,15 @@ def print_scheme(result: "AppraisedResult") -> None:
         print("No works.\n")
     during = f", {result.storms[-1].name}" if len(result.storms) > 1 else ""
     before, after = [volume / units.volume for volume in result.flood_volume_m3]
-    view = View(result._appraisal)
+    flooded = result._appraisal.flooded
     rows: list[tuple[str, float, float]] = [
-        ("Nodes that flood", len(view.flooded(0)), len(view.flooded(1))),
+        ("Nodes that flood", len(flooded(0)), len(flooded(1))),
         (f"Flood volume{during} ({units.volume_label})", before, after),
         (f"Works ({currency})", 0.0, cost.works),
         (f"{_damage_label(result)} ({currency})", result.baseline_damage, cost.harm),
         (f"Total ({currency})", result.baseline_damage, result.objective),
     ]
-    if result._appraisal.problem.whole_life:
+    if result._appraisal.whole_life:
         rows.insert(3, (f"Upkeep, present value ({currency})", 0.0, cost.upkeep))
     print_table(
         ["", "Today", "With the works"], ([t, f"{a:,.0f}", f"{b:,.0f}"] for t, a, b in rows)
@@ -80,6 +82,30 @@ def print_scheme(result: "AppraisedResult") -> None:
         effect = f"{'avoid' if avoided >= 0 else 'add'} {abs(avoided):,.0f} {currency}"
         print(f"\n{cost.works:,.0f} {currency} of works {effect} of damage.")
     print_notices(result)
+
+
+def _status(work: "Work") -> str:
+    return ", funded" if work.funded else ", pinned" if work.pinned else ""
+
+
+def _price(work: "Work") -> str:
+    """One that is in no total stands in brackets."""
+    return f"({work.cost:,.0f})" if work.funded else f"{work.cost:,.0f}"
+
+
+def print_changes(result: "RehabResult") -> None:
+    """The works that differ from each start."""
+    for start in (start for start in result.starts if start.works):
+        print(f"Since the start, “{start.name}”:")
+        print_table(
+            ["Work", "At", "Change", f"Price ({result.settings.currency})"],
+            (
+                [work.kind, work.id, work.change, f"{work.cost[1] - work.cost[0]:+,.0f}"]
+                for work in start.works[:_ROWS]
+            ),
+            left=3,
+        )
+        print(f"and {len(start.works) - _ROWS} more\n" if len(start.works) > _ROWS else "")
 
 
 def print_comparison(result: "PriceResult") -> None:
@@ -98,23 +124,31 @@ def print_comparison(result: "PriceResult") -> None:
         print_table(["", *turned[0][1:]], turned[1:])
         print()
     print(verdict(schemes))
-    print(storm_words(result._appraisal.problem))
+    print(storm_words(result._appraisal))
     for notice in scheme_notices(schemes):
         print(notice.text)
 
 
-def print_misses(result: "AppraisedResult", lead: str) -> None:
-    """The service rules that are missed, on stderr."""
-    from swmmopt.errors import some
-    from swmmopt.report.rehab_tables import describe_violation
-    from swmmopt.requirements.base import REQUIREMENTS
+def print_files(
+    result: "AppraisedResult", model: str | None, folder: Path, kept: set[Path]
+) -> None:
+    """`kept` are the files in the folder that earlier commands had set aside."""
+    if model:
+        print(f"Model:  {folder / model}")
+    print(f"Scheme: {folder / 'scheme.toml'}\nReport: {folder / 'report.html'}")
+    for path in sorted(set(folder.glob("*_kept*")) - kept):
+        print(f"Kept:   {path}, which the new results would have replaced")
+    appraisal = result._appraisal
+    if model and any(scenario.model is not appraisal.model for scenario in appraisal.scenarios):
+        print(f"That model keeps its own rain. The runs above are of those in {folder / 'storms'}.")
 
-    units, several = result._appraisal.problem.units, len(result.storms) > 1
-    misses = [
-        describe_violation(miss, units, name_storm=several)
-        for miss in result.violations
-        if not REQUIREMENTS[miss.rule].is_guard()
-    ]
+
+def print_misses(result: "AppraisedResult", lead: str, *, guards: bool = False) -> None:
+    """The service rules that are missed, or else the guards, on stderr."""
+    from swmmopt.errors import some
+    from swmmopt.report.rehab_tables import describe_misses
+
+    misses = describe_misses(result._appraisal, guards=guards)
     if misses:
         print(f"{lead}: {some(misses, 8)}.", file=sys.stderr)
 
@@ -127,12 +161,12 @@ def print_notices(result: "AppraisedResult") -> None:
     from swmmopt.report.rehab.remaining import main_reasons
     from swmmopt.report.rehab.view import View
 
-    record, currency = result._figures(), result.settings.currency
-    print(storm_words(result._appraisal.problem))
-    for notice in notices(View(result._appraisal), record):
+    currency = result.settings.currency
+    print(storm_words(result._appraisal))
+    for notice in notices(View(result._appraisal)):
         if notice.tone != "good":
             print(notice.text)
-    reasons = main_reasons(record, currency, _REASONS)
+    reasons = main_reasons(result._appraisal.search.remaining, currency, _REASONS)
     if reasons.rows:
         print(f"\n{reasons.title}:")
         for nodes, damage, reason, remedy in reasons.rows:
@@ -143,6 +177,6 @@ def print_notices(result: "AppraisedResult") -> None:
 
 
 def _damage_label(result: "AppraisedResult") -> str:
-    problem = result._appraisal.problem
-    harm = "damage and spills" if problem.overflows.options.price else "damage"
-    return f"Expected {harm}, present value" if problem.whole_life else harm.capitalize()
+    appraisal = result._appraisal
+    harm = "damage and spills" if appraisal.overflow_options.price else "damage"
+    return f"Expected {harm}, present value" if appraisal.whole_life else harm.capitalize()

@@ -1,5 +1,6 @@
 """The figures that `rehab`, `price` and `check` have in common."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -8,9 +9,9 @@ from typing import Any
 from swmmopt.all_settings import registered_tables
 from swmmopt.audit import Finding
 from swmmopt.commands.result import Result
+from swmmopt.inp.external import portable_files, references
+from swmmopt.inp.model import Model
 from swmmopt.measures.work import Work
-from swmmopt.methods.rehab.appraisal.defaults import default_prices
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
 from swmmopt.methods.rehab.appraisal.records import (
     Cost,
     Flooding,
@@ -19,10 +20,13 @@ from swmmopt.methods.rehab.appraisal.records import (
     Pair,
     StormFigures,
 )
+from swmmopt.methods.rehab.appraisal.result import Appraisal
 from swmmopt.report.page import Record, Report
 from swmmopt.report.rehab.overview import appraisal_report
 from swmmopt.report.rehab_tables import flooding_csv, works_csv
 from swmmopt.requirements.base import Violation
+from swmmopt.schemes.reading import SCHEME_FILE
+from swmmopt.schemes.scheme import Scheme
 from swmmopt.settings.base import Table
 from swmmopt.settings.schema import Settings
 
@@ -44,13 +48,15 @@ class AppraisedResult(Result):
 
     Attributes:
         objective: The sum of `cost`.
-        cost: The price of each kind of work, the damage left and the upkeep.
+        cost: The price of each kind of work, the damage left and the upkeep. Funded works are
+            not in it.
         baseline_damage: The objective of doing nothing.
         data_error_damage: A pair: the part of `baseline_damage`, and of `cost.damage`, that plain
             errors in the model cause. No work is built against it.
         findings: What is suspect in the model. Each is also in `warnings`.
         expected_annual_damage: A pair, in money a year; None with no [[storms]] or long record.
         works: What to build.
+        scheme: The same works as a `Scheme`, to save, edit, price or start from.
         flooding: Each node that floods today or with the works, in each storm.
         storms: The figures of each storm, the rarest last.
         flood_volume_m3: A pair: the sum over all nodes.
@@ -73,7 +79,7 @@ class AppraisedResult(Result):
 
     @property
     def objective(self) -> float:
-        return self._appraisal.problem.whole_objective(self._appraisal.scheme.outcome)
+        return self._appraisal.objective
 
     @property
     def cost(self) -> Cost:
@@ -81,7 +87,7 @@ class AppraisedResult(Result):
 
     @property
     def baseline_damage(self) -> float:
-        return self._appraisal.problem.today.whole_damage
+        return self._appraisal.baseline_damage
 
     @property
     def data_error_damage(self) -> Pair:
@@ -89,24 +95,27 @@ class AppraisedResult(Result):
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        return self._appraisal.problem.audit.findings
+        return self._appraisal.audit.findings
 
     @property
     def expected_annual_damage(self) -> Pair | None:
-        yearly = self._appraisal.problem.scenarios[0].annual_weight
-        return self._appraisal.expected_annual_damage if yearly else None
+        return self._appraisal.expected_annual_damage
 
     @property
     def custom_functions(self) -> tuple[str, ...]:
-        return tuple(self._appraisal.problem.custom.names)
+        return self._appraisal.custom_functions
 
     @property
     def default_prices(self) -> tuple[str, ...]:
-        return default_prices(self._appraisal.problem, self._appraisal.scheme)
+        return self._appraisal.default_prices
 
     @property
     def works(self) -> tuple[Work, ...]:
         return tuple(self._appraisal.works.values())
+
+    @property
+    def scheme(self) -> Scheme:
+        return self._appraisal.scheme
 
     @property
     def flooding(self) -> tuple[Flooding, ...]:
@@ -126,7 +135,7 @@ class AppraisedResult(Result):
 
     @property
     def worst_level_rise_m(self) -> float:
-        return max(storm.worst_level_rise_m for storm in self.storms)
+        return self._appraisal.worst_level_rise_m
 
     @property
     def outfalls(self) -> tuple[Outfall, ...]:
@@ -142,19 +151,19 @@ class AppraisedResult(Result):
 
     @property
     def simulations(self) -> int:
-        return 0
+        return self._appraisal.search.simulations
 
     @property
     def extra_simulations(self) -> int:
-        return self._appraisal.problem.extra_simulations
+        return self._appraisal.extra_simulations
 
     def _figures(self) -> dict[str, Any]:
         cost, several = asdict(self.cost), {}
         if self.expected_annual_damage:
             several["expected_annual_damage"] = list(self.expected_annual_damage)
-        if not self._appraisal.problem.whole_life:
+        if not self._appraisal.whole_life:
             del cost["upkeep"]
-        if self._appraisal.problem.overflows.options.price is None:
+        if self._appraisal.overflow_options.price is None:
             del cost["overflows"]
         return {
             "objective": self.objective,
@@ -178,13 +187,43 @@ class AppraisedResult(Result):
         }
 
     def _report(self, record: Record) -> Report:
-        return appraisal_report(self._appraisal, record)
+        return appraisal_report(self._appraisal, self.settings.report.long_sections)
 
     def _files(self) -> dict[str, bytes]:
-        return {
-            "works.csv": works_csv(self._appraisal, (), ()),
-            "flooding.csv": flooding_csv(self._appraisal),
-        }
+        appraisal = self._appraisal
+        return {"works.csv": works_csv(appraisal), "flooding.csv": flooding_csv(appraisal)}
+
+    def _scheme_files(self, model_name: str | None) -> dict[str, bytes]:
+        """The scheme file; and the model under that name, unless the user drew it."""
+        appraisal, files = self._appraisal, {SCHEME_FILE: self.scheme._bytes()}
+        if not (appraisal.written and model_name):
+            return files
+        files = portable_files(appraisal.written, model_name) | files
+        # The model handed over keeps its own rain; these are the ones that the figures are from.
+        storms = zip(appraisal.scenarios, appraisal.models, strict=True)
+        for number, (scenario, model) in enumerate(storms, 1):
+            if scenario.model is not appraisal.model:
+                name = re.sub(r"[^A-Za-z0-9_.-]", "_", f"{number}_{scenario.name}").rstrip(".")
+                files |= model_files(model_path("storms", name, model), model)
+        return files
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult(AppraisedResult):
+    """The model as it is: there are no works, and each pair holds the same figure twice."""
+
+    command = "check"
+
+
+def model_path(folder: str, name: str, model: Model) -> str:
+    """A model with files of its own gets a folder of its own."""
+    own = f"{name}/" if references(model.document) else ""
+    return f"{folder}/{own}{name}.inp"
+
+
+def model_files(path: str, model: Model) -> dict[str, bytes]:
+    folder, _, name = path.rpartition("/")
+    return {f"{folder}/{file}": data for file, data in portable_files(model, name).items()}
 
 
 def plain(value: Any) -> Any:

@@ -1,25 +1,14 @@
 """`check`: one run, to see what floods, what it costs and what would mislead."""
 
-import time
-from dataclasses import dataclass
-
-from swmmopt.all_settings import load_settings
-from swmmopt.commands.appraised import FILES, AppraisedResult, files_of
+from swmmopt.commands.appraised import FILES, CheckResult
 from swmmopt.commands.folder import StrPath, check_output
-from swmmopt.commands.source import ModelSource, open_model
+from swmmopt.commands.inputs import read_inputs
+from swmmopt.commands.source import ModelSource
+from swmmopt.commands.study import Study
 from swmmopt.custom import Custom, DamageFunction
-from swmmopt.engine.pool import Pool, available_cores
-from swmmopt.methods.rehab.appraisal.cautions import cautions
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
-from swmmopt.methods.rehab.problem import Problem
 from swmmopt.settings.load import Config
 
-
-@dataclass(frozen=True, kw_only=True)
-class CheckResult(AppraisedResult):
-    """The model as it is: there are no works, and each pair holds the same figure twice."""
-
-    command = "check"
+__all__ = ["CheckResult", "check"]
 
 
 def check(
@@ -41,21 +30,10 @@ def check(
         uplift: Scale the rain up by this many percent.
         damage: `damage(node, volume, area)` gives the damage of that many m³ on that many m².
     """
-    started = time.monotonic()
-    settings = load_settings(config, {"storm.uplift": uplift})
-    source = open_model(model, settings.files.encoding)
-    inputs = files_of(config, settings, source.inputs)
-    check_output(out, FILES, inputs, force=force)
-    with Pool(available_cores()) as pool:
-        problem = Problem(source.model, settings, pool, Custom(damage=damage))
-    result = CheckResult(
-        input_sha256=source.sha256,
-        warnings=tuple(cautions(problem, problem.as_it_is)),
-        seconds=time.monotonic() - started,
-        settings=settings,
-        inputs=inputs,
-        _appraisal=Appraisal(problem, problem.as_it_is),
-    )
+    inputs = read_inputs(model, config, {"storm.uplift": uplift}, Custom(damage=damage))
+    check_output(out, FILES, inputs.files, force=force)
+    with Study._of(inputs, to_search=False) as study:
+        result = study.today()
     if out is not None:
         result.save(out, force=force)
     return result

@@ -1,29 +1,42 @@
 """Whether a search may start, or continue, in an output folder."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from swmmopt.all_settings import as_released, schema
 from swmmopt.commands.appraised import settings_files, tables_read
+from swmmopt.commands.folder import RESULT_FILE, is_as_written
 from swmmopt.commands.source import Source
 from swmmopt.custom import Custom
 from swmmopt.engine.version import engine_version
 from swmmopt.errors import InputError, some
 from swmmopt.files import read_bytes
 from swmmopt.inp.external import MAX_EXTERNAL_BYTES
-from swmmopt.methods.rehab.evaluation.store import identity_of
-from swmmopt.methods.rehab.tuning import TUNING
+from swmmopt.methods.rehab.evaluation.archive import best_schemes, identity_of
+from swmmopt.schemes.reading import SCHEME_FILE
+from swmmopt.schemes.scheme import Scheme
 from swmmopt.settings.schema import Settings
+from swmmopt.version import __version__
 
 CHECKPOINT = "checkpoint.sqlite"
 
 # These change where or for how long a search runs, but not its course.
 _FREE = {"workers", "scheduler", "time_limit"}
+_SEEDS = 3  # of the best stored schemes, from which a search goes on after an upgrade; tuning
+UPGRADED = (
+    "Another version of swmmopt began this search, and the search has changed since. It keeps the "
+    "stored runs and goes on from the best scheme in the folder, but may not end where that "
+    "version would have."
+)
 
 
-def identity(source: Source, settings: Settings, custom: Custom) -> dict[str, Any]:
+def identity(
+    source: Source, settings: Settings, custom: Custom, starts: Sequence[Scheme]
+) -> dict[str, Any]:
     """All that the course of a search depends on, in parts small enough to name a change."""
     document = source.model.document
     files: dict[str, str] = {}
@@ -39,7 +52,8 @@ def identity(source: Source, settings: Settings, custom: Custom) -> dict[str, An
         },
         "files": files,
         "settings": _course(settings),
-        "edition": TUNING.edition,
+        "starts": [_stored(start) for start in starts],
+        "version": __version__,
         "functions": custom.names,
         "engine": engine_version(),
     }
@@ -58,7 +72,45 @@ def stored_identity(folder: Path, *, resume: bool, force: bool) -> dict[str, Any
     return found[0] if found and resume else None
 
 
-def require_unchanged(then: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> None:
+def starts_to_resume(
+    earlier: Mapping[str, Any], given: Sequence[Scheme], folder: Path | None
+) -> list[Scheme]:
+    """A resumed search remembers its starts. One that was the folder's own scheme file has since
+    been replaced by the search's result, which is no change of the user's."""
+    stored = [Scheme(**each) for each in earlier.get("starts", ())]
+    if len(given) != len(stored):
+        return list(given or stored)
+
+    def is_our_result(start: Scheme) -> bool:
+        path = start._origin.path
+        ours = folder and path and path.resolve() == (folder / SCHEME_FILE).resolve()
+        return bool(folder and ours and is_as_written(folder, SCHEME_FILE))
+
+    return [then if is_our_result(now) else now for then, now in zip(stored, given, strict=True)]
+
+
+def upgraded(earlier: Mapping[str, Any], checkpoint: Path, budget: float | None) -> dict[str, Any]:
+    """The identity of another version's search, as this one goes on with it: with `seeds`, which
+    are the folder's result and the best stored schemes."""
+    seeds = [Scheme(works) for works in best_schemes(checkpoint, budget, _SEEDS)]
+    with suppress(InputError):  # a search that was killed has no result
+        seeds.insert(0, Scheme.load(checkpoint.parent / RESULT_FILE))
+    unpinned = [[{"kind": w.kind, "id": w.id, **w.sizes} for w in seed.works] for seed in seeds]
+    return {**earlier, "version": __version__, "seeds": [*earlier.get("seeds", ()), *unpinned]}
+
+
+def _stored(start: Scheme) -> dict[str, Any]:
+    works = [
+        {"kind": w.kind, "id": w.id, **w.sizes, "pin": w.pinned, "funded": w.funded}
+        for w in start.works
+    ]
+    path = start._origin.path
+    return json.loads(
+        json.dumps({"name": start.name or (path.name if path else ""), "works": works})
+    )
+
+
+def require_unchanged(then: Mapping[str, Any], now: Mapping[str, Any], folder: Path | None) -> None:
     changes = []
     if then["model"] != now["model"]:
         sections = _differing(then["sections"], now["sections"])
@@ -77,9 +129,11 @@ def require_unchanged(then: Mapping[str, Any], now: Mapping[str, Any], folder: P
         for name, what in (("functions", "script's own functions"), ("engine", "engine's versions"))
         if then[name] != now[name]
     ]
+    if [s["works"] for s in then.get("starts", ())] != [s["works"] for s in now["starts"]]:
+        changes.append("the schemes that it starts from have changed")
     if changes:
         raise InputError(
-            f"the search in {folder} cannot be resumed: {'; '.join(changes[:5])}. "
+            f"the search in {folder or 'this study'} cannot be resumed: {'; '.join(changes[:5])}. "
             "Restore that, or start again with --force in place of --resume."
         )
 

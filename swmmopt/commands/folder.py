@@ -62,11 +62,17 @@ def check_output(
 
 
 def write_folder(
-    folder: Path, files: Mapping[str, bytes], inputs: tuple[Path, ...], *, force: bool
+    folder: Path,
+    files: Mapping[str, bytes],
+    inputs: tuple[Path, ...],
+    *,
+    force: bool,
+    keep: Iterable[Path] = (),
 ) -> None:
     """Replace the earlier results by `files`, or else change nothing.
 
     `result.json` is the first to go and the last to come, so a folder that holds it is whole.
+    A file among `keep` that would be replaced is renamed, as one that the user edited is.
     """
     with _claimed(folder):
         check_output(folder, files, inputs, force=force)
@@ -80,10 +86,18 @@ def write_folder(
         if not any(name.lower().endswith(".inp") for name in edited):
             stale = sorted(earlier.keys() - files.keys() - edited)
             leaving |= {name: False for name in stale if not _is_input(folder / name, inputs)}
+        keep = tuple(keep)
+        leaving |= {name: True for name in leaving if _is_input(folder / name, keep)}
         first = sorted(leaving, key=lambda name: name != RESULT_FILE)
         arriving = {_MANIFEST: json.dumps({"format": 1, "files": digests}, indent=1).encode()}
         arriving |= {name: files[name] for name in sorted(files, key=RESULT_FILE.__eq__)}
         swap(folder, {name: leaving[name] for name in first if (folder / name).is_file()}, arriving)
+
+
+def is_as_written(folder: Path, name: str) -> bool:
+    """Whether a file of the results there is ours, and has not been edited."""
+    written = _earlier_files(folder).get(name)
+    return bool(written and not differs(folder / name, written))
 
 
 def write_file(path: Path, data: bytes, inputs: Iterable[Path] = (), *, force: bool) -> None:

@@ -1,69 +1,35 @@
 """What `rehab` returns, and the files that it writes."""
 
 import re
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from swmmopt.commands.appraised import AppraisedResult, plain, tables_read
-from swmmopt.inp.external import portable_files, references
-from swmmopt.inp.model import Model
+from swmmopt.commands.appraised import AppraisedResult, model_files, model_path, plain, tables_read
 from swmmopt.measures.available import Builder
-from swmmopt.measures.design import Design
 from swmmopt.methods.rehab.appraisal.groups import Phase
-from swmmopt.methods.rehab.appraisal.records import StressCase
+from swmmopt.methods.rehab.appraisal.records import FrontPoint, Start, StressCase, WorkGroup
 from swmmopt.methods.rehab.appraisal.remaining import Remaining
+from swmmopt.methods.rehab.appraisal.result import Appraisal, SearchRecord
 from swmmopt.methods.rehab.appraisal.stress import StressTest
+from swmmopt.methods.rehab.problem import Problem
 from swmmopt.methods.rehab.search.genetic.reduced import Stage
 from swmmopt.methods.rehab.solve import Solution
-from swmmopt.report.csv import csv_bytes
-from swmmopt.report.rehab_tables import works_csv
+from swmmopt.report.rehab_tables import front_csv
 
-
-@dataclass(frozen=True)
-class WorkGroup:
-    """Works that stand or fall together. Money is in the settings' currency.
-
-    Attributes:
-        number: From 1, the best value first.
-        works: Each as (kind, id).
-        cost: Their price.
-        damage_without: The damage that returns if the scheme is built without them.
-        protects: The nodes that they keep drier, those that gain most first.
-        needed_for_rules: Whether a guard or service rule breaks without them.
-    """
-
-    number: int
-    works: tuple[tuple[str, str], ...]
-    cost: float
-    damage_without: float
-    protects: tuple[str, ...]
-    needed_for_rules: bool
-
-
-@dataclass(frozen=True)
-class FrontPoint:
-    """One scheme of the front. Money is in the settings' currency.
-
-    Attributes:
-        number: From 0, which is doing nothing.
-        investment: The price of its works.
-        damage: The damage that it leaves.
-        objective: Works, upkeep and damage together.
-        works: The number of its works.
-        meets_service: Whether it meets the service rules.
-        model: Its verified file, within the output folder.
-        spill_m3: What the named overflows spill, weighted as damage is; None if none is named.
-    """
-
-    number: int
-    investment: float
-    damage: float
-    objective: float
-    works: int
-    meets_service: bool
-    model: str
-    spill_m3: float | None = None
+_OWN_KEYS = (
+    "model",
+    "shortcuts",
+    "history",
+    "stopped_by",
+    "stages",
+    "groups",
+    "phases",
+    "front",
+    "remaining",
+    "stress",
+    "starts",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,13 +50,12 @@ class RehabResult(AppraisedResult):
         front: With `front`, the verified schemes from nothing to this one.
         stages: Those of a genetic search.
         stress: How it fares in a heavier and in a longer storm.
+        starts: What has changed since each scheme that the search started from.
     """
 
     command = "rehab"
 
     model_name: str
-    _solution: Solution = field(repr=False)
-    _stress: StressTest = field(repr=False)
 
     @property
     def _tables(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -102,42 +67,79 @@ class RehabResult(AppraisedResult):
 
     @property
     def shortcuts(self) -> tuple[str, ...]:
-        return tuple(self._solution.shortcuts)
-
-    @property
-    def simulations(self) -> int:
-        return self._solution.simulations
+        return self._appraisal.search.shortcuts
 
     @property
     def history(self) -> tuple[tuple[int, float], ...]:
-        before, after = self.data_error_damage
-        *gains, (runs, last) = self._solution.history
-        return (*((n, objective + before) for n, objective in gains), (runs, last + after))
+        return self._appraisal.search.history
 
     @property
     def stopped_by(self) -> str:
-        return self._solution.stopped_by
-
-    @property
-    def remaining(self) -> tuple[Remaining, ...]:
-        return self._solution.remaining
+        return self._appraisal.search.stopped_by
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        return tuple(self._solution.stages)
+        return self._appraisal.search.stages
 
     @property
-    def stress(self) -> tuple[StressCase, ...]:
-        return tuple(self._stress.cases)
+    def groups(self) -> tuple[WorkGroup, ...]:
+        return self._appraisal.search.groups
 
     @property
     def phases(self) -> tuple[Phase, ...]:
-        return tuple(self._solution.phases)
+        return self._appraisal.search.phases
 
-    @cached_property
-    def groups(self) -> tuple[WorkGroup, ...]:
-        works = self._appraisal.works
-        return tuple(
+    @property
+    def front(self) -> tuple[FrontPoint, ...]:
+        return self._appraisal.search.front
+
+    @property
+    def remaining(self) -> tuple[Remaining, ...]:
+        return self._appraisal.search.remaining
+
+    @property
+    def stress(self) -> tuple[StressCase, ...]:
+        return self._appraisal.search.stress
+
+    @property
+    def starts(self) -> tuple[Start, ...]:
+        return self._appraisal.search.starts
+
+    def _figures(self) -> dict[str, Any]:
+        return super()._figures() | {name: plain(getattr(self, name)) for name in _OWN_KEYS}
+
+    def _files(self) -> dict[str, bytes]:
+        search, files = self._appraisal.search, self._scheme_files(self.model) | super()._files()
+        for case, model in zip(self.stress, search.stress_models, strict=True):
+            name = re.sub(r"[^A-Za-z0-9]+", "_", case.name.replace("%", " percent"))
+            files |= model_files(model_path("stress", name, model), model)
+        for point, model in zip(self.front, search.front_models, strict=True):
+            files |= model_files(point.model, model)
+        return files | ({"front.csv": front_csv(self._appraisal)} if self.front else {})
+
+
+def search_record(
+    problem: Problem,
+    solution: Solution,
+    stress: StressTest,
+    appraisal: Appraisal,
+    starts: Sequence[Start],
+) -> SearchRecord:
+    """`appraisal` is that of the solution's scheme."""
+    works, (before, after) = appraisal.works, appraisal.data_error_damage
+    *gains, (found_at, last) = solution.history
+    front, builder = (
+        [point.outcome for point in solution.front],
+        Builder(problem.model, problem.measures),
+    )
+    return SearchRecord(
+        simulations=solution.simulations,
+        stopped_by=solution.stopped_by,
+        history=(*((n, objective + before) for n, objective in gains), (found_at, last + after)),
+        shortcuts=tuple(solution.shortcuts),
+        stages=tuple(solution.stages),
+        remaining=solution.remaining,
+        groups=tuple(
             WorkGroup(
                 group.number,
                 tuple((works[site].kind, works[site].id) for site in group.sites),
@@ -146,13 +148,11 @@ class RehabResult(AppraisedResult):
                 group.protects,
                 group.needed_for_rules,
             )
-            for group in self._solution.groups
-        )
-
-    @cached_property
-    def front(self) -> tuple[FrontPoint, ...]:
-        problem = self._appraisal.problem
-        return tuple(
+            for group in solution.groups
+        ),
+        group_of={site: group.number for group in solution.groups for site in group.sites},
+        phases=tuple(solution.phases),
+        front=tuple(
             FrontPoint(
                 number,
                 outcome.investment,
@@ -160,71 +160,13 @@ class RehabResult(AppraisedResult):
                 problem.whole_objective(outcome),
                 len(outcome.design),
                 not outcome.service,
-                _place("front", f"point_{number:02}", problem.model),
+                model_path("front", f"point_{number:02}", problem.model),
                 outcome.spill if problem.overflows else None,
             )
-            for number, outcome in enumerate(point.outcome for point in self._solution.front)
-        )
-
-    def _figures(self) -> dict[str, Any]:
-        own = (
-            "model",
-            "shortcuts",
-            "history",
-            "stopped_by",
-            "stages",
-            "groups",
-            "phases",
-            "front",
-            "remaining",
-            "stress",
-        )
-        return {
-            **super()._figures(),
-            **{name: plain(getattr(self, name)) for name in own},
-        }
-
-    def _files(self) -> dict[str, bytes]:
-        solution, problem = self._solution, self._appraisal.problem
-        files = portable_files(self._built(solution.scheme.outcome.design), self.model_name)
-        files |= super()._files()
-        files["works.csv"] = works_csv(self._appraisal, solution.groups, solution.phases)
-        # The model handed over keeps its own rain; these are the ones that the figures are from.
-        for number, model in enumerate(solution.scheme.models, 1):
-            scenario = problem.scenarios[number - 1]
-            if scenario.model is not problem.model:
-                name = re.sub(r"[^A-Za-z0-9_.-]", "_", f"{number}_{scenario.name}").rstrip(".")
-                files |= _within(_place("storms", name, model), model)
-        for case, model in zip(self.stress, self._stress.models, strict=True):
-            name = re.sub(r"[^A-Za-z0-9]+", "_", case.name.replace("%", " percent"))
-            files |= _within(_place("stress", name, model), model)
-        for point, verified in zip(self.front, solution.front, strict=True):
-            files |= _within(point.model, self._built(verified.outcome.design))
-        if self.front:
-            money = [
-                f"{name} ({self.settings.currency})"
-                for name in ("investment", "damage", "objective")
-            ]
-            header = ["point", *money, "works", "meets service", "model"]
-            rows = [list(vars(point).values())[: len(header)] for point in self.front]
-            if problem.overflows:
-                header.append(f"spill ({problem.units.volume_label})")
-                for row, point in zip(rows, self.front, strict=True):
-                    row.append((point.spill_m3 or 0.0) / problem.units.volume)
-            files["front.csv"] = csv_bytes(header, rows)
-        return files
-
-    def _built(self, design: Design) -> Model:
-        problem = self._appraisal.problem
-        return Builder(problem.model, problem.measures).built(design)
-
-
-def _place(folder: str, name: str, model: Model) -> str:
-    """A model with files of its own gets a folder of its own."""
-    own = f"{name}/" if references(model.document) else ""
-    return f"{folder}/{own}{name}.inp"
-
-
-def _within(path: str, model: Model) -> dict[str, bytes]:
-    folder, _, name = path.rpartition("/")
-    return {f"{folder}/{file}": data for file, data in portable_files(model, name).items()}
+            for number, outcome in enumerate(front)
+        ),
+        front_models=tuple(builder.built(outcome.design) for outcome in front),
+        stress=tuple(stress.cases),
+        stress_models=tuple(stress.models),
+        starts=tuple(starts),
+    )

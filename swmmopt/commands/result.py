@@ -48,6 +48,8 @@ class Result:
     seconds: float
     settings: Settings = field(repr=False)
     inputs: tuple[Path, ...] = field(repr=False)
+    # Schemes that were read. Where one stands in the way of the results, it is renamed.
+    _kept: tuple[Path, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         warnings = dict.fromkeys((*advice(self.settings, self._tables), *self.warnings))
@@ -105,10 +107,10 @@ class Result:
             if (folder / RESULT_FILE).exists():
                 error.add_note(f"The earlier results in {folder} are unchanged.")
             else:
-                write_folder(folder, files | figures, self.inputs, force=force)
+                write_folder(folder, files | figures, self.inputs, force=force, keep=self._kept)
                 error.add_note(f"The results are in {folder}, without their report.")
             raise
-        write_folder(folder, files | report | figures, self.inputs, force=force)
+        write_folder(folder, files | report | figures, self.inputs, force=force, keep=self._kept)
         return folder
 
     def _page(self, record: Record) -> Report:

@@ -38,11 +38,17 @@ def available_cores() -> int:
 class Pool:
     """A context manager. Processes start when first needed and end with it.
 
-    During long runs, `watch` is told what share of its time the slowest has simulated.
+    During long runs, `watch` is told what share of its time the slowest has simulated. `poll` is
+    called several times a second while jobs run, and ends them by raising.
     """
 
-    def __init__(self, workers: int = 1, watch: Callable[[float], None] | None = None) -> None:
-        self.slots, self._watch = workers, watch
+    def __init__(
+        self,
+        workers: int = 1,
+        watch: Callable[[float], None] | None = None,
+        poll: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.slots, self._watch, self._poll = workers, watch, poll
         self._threads = ThreadPoolExecutor(workers)
         self._lock = threading.Lock()
         self._idle: list[WorkerProcess] = []
@@ -78,6 +84,7 @@ class Pool:
             # An endless wait would not see Ctrl-C on Windows.
             waiting = set(futures)
             while waiting:
+                self._poll()
                 done, waiting = wait(waiting, 0.2, FIRST_EXCEPTION)
                 for future in done:
                     future.result()  # a worker that cannot start ends the batch at once

@@ -141,30 +141,38 @@ class Construction:
         roughness: float,
         diameter: float,
         *,
+        barrels: int = 1,
         beside: int | None = None,
         vertices: Iterable[Point] = (),
     ) -> str:
         """A circular conduit. Returns its name."""
         offsets = map(self.offset, ends, inverts)
         rest = [self.length(length), roughness, *offsets, 0, 0]
-        shape: list[Token] = ["CIRCULAR", self.length(diameter), 0, 0, 0, 1]
+        shape: list[Token] = ["CIRCULAR", self.length(diameter), 0, 0, 0, barrels]
         name = self.add_link("CONDUITS", name, ends, rest, shape, beside=beside, vertices=vertices)
         nodes = zip(map(self.model.node_index, ends), inverts, strict=True)
         sills = tuple((n, z - self.model.nodes[n].invert) for n, z in nodes if n is not None)
         self._links[-1] = replace(self._links[-1], ends=sills, height=diameter)
         return name
 
-    def add_parallel_conduit(self, index: int, diameter: float) -> str:
-        """A circular pipe with the ends, inverts, length and roughness of conduit `index`."""
+    def add_parallel_conduit(
+        self,
+        index: int,
+        diameter: float,
+        barrels: int = 1,
+        line: tuple[tuple[float, float], float, float] | None = None,
+    ) -> str:
+        """A circular pipe beside conduit `index`, with its inverts, length and roughness, or with
+        those in `line`."""
         link, nodes = self.model.links[index], self.model.nodes
+        line = line or ((link.invert_up, link.invert_down), link.length, link.roughness)
         bends = (self.point_near(link, share, aside=0.06) for share in (0.15, 0.85))
         return self.add_pipe(
             f"{link.id}_{self._kind}",
             (nodes[link.up].id, nodes[link.down].id),
-            (link.invert_up, link.invert_down),
-            link.length,
-            link.roughness,
+            *line,
             diameter,
+            barrels=barrels,
             beside=index,
             vertices=filter(None, bends),
         )

@@ -44,6 +44,16 @@ def select(elements: Elements, selectors: Iterable[str], setting: str) -> set[in
     return chosen
 
 
+def lock_on(
+    elements: Elements, index: int, allow: Iterable[str] | None, lock: Iterable[str], table: str
+) -> str:
+    """The setting that keeps works off an element; empty if none does."""
+    if index in select(elements, lock, f"{table}.lock"):
+        return f"{table}.lock"
+    left_out = allow is not None and index not in select(elements, allow, f"{table}.allow")
+    return f"{table}.allow" if left_out else ""
+
+
 def assign(elements: Elements, values: Mapping[str, T], setting: str) -> dict[int, T]:
     """Each matched index with its value. A later selector beats an earlier one."""
     names = {key(element.id): i for i, element in enumerate(elements)} if values else {}

@@ -1,9 +1,12 @@
 """Every registered measure on one model: what the rest of `rehab` asks about any design."""
 
+import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 from swmmopt.audit import Audit
 from swmmopt.engine.job import Run
@@ -20,7 +23,10 @@ from swmmopt.measures.work import Work
 
 
 class Measures:
-    """It prices and builds works of any measure, but offers only those that the search may use."""
+    """It prices and builds works of any measure, but offers only those that the search may use.
+
+    Measures keep details of the schemes that they adopt, so each scheme or search has its own.
+    """
 
     def __init__(self, context: Context, audit: Audit) -> None:
         self._audit = audit
@@ -36,8 +42,17 @@ class Measures:
                 else search.method in measure.default_in
             )
         )
+        self.steer({}, (), ())
+
+    def steer(self, pinned: Design, funded: Collection[Site], starts: Iterable[Design]) -> None:
+        """Once schemes are adopted. Every legal design holds `pinned`, of which `funded` are free.
+        The works of `starts` are on offer, whatever their measure."""
+        self.pinned, self.funded = pinned, frozenset(funded)
+        self._started = {site: size for start in starts for site, size in start.items()}
         self.price, self.effect = cache(self._price), cache(self._effect)
-        self.place, self._lines = cache(self._place), cache(self._lines_needed)
+        self.place, self.lines = cache(self._place), cache(self._lines_needed)
+        self.spoils_a_pin = cache(self._misfits_a_pin)
+        self._json = cache(lambda site, size: json.dumps(self.entry(site, size)))
 
     def __iter__(self) -> Iterator[Measure]:
         return iter(self._measures.values())
@@ -54,16 +69,22 @@ class Measures:
             for index in measure.sites()
             if (sizes := measure.sizes(index)) and not self.held(measure.place(index))
         }
+        found = {site: (size,) for site, size in self._started.items()} | found
+        found |= {site: (size,) for site, size in self.pinned.items()}
         places = {site: self.place(site) for site in found}
         order = {site: (at.node, -1 if at.link is None else at.link) for site, at in places.items()}
         return {site: found[site] for site in sorted(found, key=order.__getitem__)}
+
+    def coarse_sizes(self, site: Site) -> Sequence[float]:
+        sizes = self.sizes[site]
+        return self[site[0]].coarse_sizes(site[1]) if len(sizes) > 1 else sizes
 
     def held(self, at: Place) -> bool:
         """Whether a work there would only cure, or rest on, an error in the data."""
         return self._audit.holds(at.node, at.link) or at.to in self._audit.error_nodes
 
     def _price(self, site: Site, size: float) -> float:
-        return self[site[0]].price(site[1], size) if size else 0.0
+        return self[site[0]].price(site[1], size) if size and site not in self.funded else 0.0
 
     def _effect(self, site: Site, size: float) -> Effect:
         return self[site[0]].effect(site[1], size)
@@ -76,7 +97,8 @@ class Measures:
 
     def running_cost(self, design: Design) -> float:
         """Money a year, on top of the upkeep that all works have."""
-        return math.fsum(self[kind].running_cost(i, size) for (kind, i), size in design.items())
+        ours = ((site, size) for site, size in design.items() if site not in self.funded)
+        return math.fsum(self[kind].running_cost(i, size) for (kind, i), size in ours)
 
     def node_of(self, site: Site) -> int:
         """Where a work is counted: its node, or the node that its link leaves."""
@@ -96,24 +118,34 @@ class Measures:
         return isinstance(effect, Rating) and effect.needs_storage
 
     def legal(self, design: Design) -> Design:
-        """The design without the throttles that have no tank above them, and what does not fit."""
-        design = self.without_clashes(design)
+        """With the pinned works, and without throttles that have no tank and what does not fit."""
+        design = self.without_clashes({**design, **self.pinned})
         tanks = set(self.tanks_of(design))
         return {
             site: size
             for site, size in design.items()
-            if self.node_of(site) in tanks or not self.needs_storage(site, size)
-            if self[site[0]].fits(site[1], size, design)
+            if site in self.pinned or self._stands(site, size, design, tanks)
         }
 
+    def _stands(self, site: Site, size: float, design: Design, tanks: Collection[int]) -> bool:
+        if self.needs_storage(site, size) and self.node_of(site) not in tanks:
+            return False
+        return self[site[0]].fits(site[1], size, design) and not self.spoils_a_pin(site, size)
+
+    def _misfits_a_pin(self, site: Site, size: float) -> bool:
+        """As a pipe would that is narrower than a pinned orifice."""
+        beside = {**self.pinned, site: size}
+        return any(self[kind].misfit(i, own, beside) for (kind, i), own in self.pinned.items())
+
     def without_clashes(self, design: Design) -> Design:
-        """Of works that need the same line of the model, that of the last measure stays."""
+        """Of works that need the same line of the model, a pinned one stays, or else that of the
+        last measure."""
         if not any(self[kind].may_clash for kind, _ in design):
             return design
         taken, dropped = set[int](), set()
-        for site in sorted(design, key=lambda site: (-self[site[0]].order, site)):
-            lines = self._lines(site, design[site])
-            if taken & lines:
+        for site in sorted(design, key=lambda s: (s not in self.pinned, -self[s[0]].order, s)):
+            lines = self.lines(site, design[site])
+            if taken & lines and site not in self.pinned:
                 dropped.add(site)
             else:
                 taken |= lines
@@ -126,7 +158,8 @@ class Measures:
 
     @cached_property
     def coupled(self) -> bool:
-        return any(measure.coupled or measure.may_clash for measure in self.allowed)
+        steered = bool(self.pinned or self._started)
+        return steered or any(measure.coupled or measure.may_clash for measure in self.allowed)
 
     def completed(self, design: Design) -> Design:
         """With the changes that its works demand of each other."""
@@ -139,6 +172,14 @@ class Measures:
         kinds = {kind for kind, _ in design}
         return frozenset(assumption for kind in kinds for assumption in self[kind].spoils)
 
+    def entry(self, site: Site, size: float) -> dict[str, Any]:
+        """A work by name, as a scheme has it."""
+        return {"kind": site[0], **self[site[0]].entry(site[1], size)}
+
+    def by_name(self, design: Design) -> str:
+        """Its entries as JSON: the same text for the same works, however they were reached."""
+        return f"[{', '.join(sorted(self._json(*work) for work in design.items()))}]"
+
     def works(self, design: Design, runs: Sequence[Run]) -> dict[Site, Work]:
         """In the order of the measures. `runs` are the scheme's own."""
         elements = Builder(self.model, self).patch(design).elements
@@ -146,6 +187,8 @@ class Measures:
             (measure.kind, index): replace(
                 measure.work(index, size, design, runs),
                 elements=measure.found_as.get(index) or elements[measure.kind, index],
+                pinned=(measure.kind, index) in self.pinned,
+                funded=(measure.kind, index) in self.funded,
             )
             for measure in self
             for index, size in measure.works_in(design).items()
@@ -166,6 +209,12 @@ class Builder:
     def __init__(self, model: Model, measures: Measures) -> None:
         self.model, self._measures = model, measures
         self._positional = PositionalFiles(model)
+
+    def of(self, measures: Measures) -> "Builder":
+        """For other measures on the same model."""
+        other = copy(self)
+        other._measures = measures
+        return other
 
     def patch(self, design: Design, *, drawn: bool = False) -> Patched:
         construction, elements = Construction(self.model, drawn=drawn), {}

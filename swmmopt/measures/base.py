@@ -13,10 +13,12 @@ from swmmopt.custom import Custom
 from swmmopt.engine.job import Floats, Run
 from swmmopt.inp.construction import Construction
 from swmmopt.inp.difference import Difference
+from swmmopt.inp.document import key
 from swmmopt.inp.model import Model, ModelLink
 from swmmopt.inp.storage import is_basin
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Effect
+from swmmopt.measures.entry import Entry, SizedEntry, not_found, snapped
 from swmmopt.measures.rates import Rates, Trench
 from swmmopt.measures.work import Work
 from swmmopt.registry import Registry
@@ -130,6 +132,8 @@ class Measure(ABC):
     name: ClassVar[str]  # in --measures, of its settings, its cost and its GIS layer: "tanks"
     order: ClassVar[int] = 100
     Options: ClassVar[type[Table]]  # its table of settings
+    Sizes: ClassVar[type[Entry]] = SizedEntry  # the keys of one of its works in a scheme file
+    size_limits: ClassVar[tuple[str, ...]] = ()  # the keys of its table that cap a work's size
     default_in: ClassVar[tuple[str, ...]] = ()  # the search methods that use it unasked
     spoils: ClassVar[tuple[Assumption, ...]] = ()
     # Its works may need a line of the model that another work needs. The later measure's stays.
@@ -215,6 +219,45 @@ class Measure(ABC):
     @abstractmethod
     def recognise(self, difference: Difference) -> dict[int, float]:
         """The works of this kind in a user's scheme, whose rows it accounts for."""
+
+    # Schemes, which know a work by name
+
+    def name_of(self, index: int) -> str:
+        """The `id` of its works at a site."""
+        at = self.place(index)
+        return self.model.nodes[at.node].id if at.link is None else self.model.links[at.link].id
+
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        """The `id` and the keys of `Sizes` from which `adopt` gets this work again."""
+        return {"id": self.name_of(index), self.Sizes.size_key: size}
+
+    def adopt(self, entry: Any) -> tuple[int, float]:
+        """The site and size of a scheme's work. Raises `Refused` if it cannot be built.
+
+        What a size cannot say, such as a level, is kept by site, and holds for later works there.
+        """
+        names = {index: self.name_of(index) for index in self.sites()}
+        for index, name in names.items():
+            if key(name) == key(entry.id):
+                return index, snapped(getattr(entry, entry.size_key), self.sizes(index))
+        raise not_found(f"site for a {self.noun} at", entry.id, names.values(), self.model.name)
+
+    def misfit(self, index: int, size: float, design: Design) -> str:
+        """Why it cannot be built with the other works of `design`, with a remedy; or nothing."""
+        return ""
+
+    def shares_rows(self, index: int, other: int) -> bool:
+        """Whether its works at two sites may change the same line of the model."""
+        return False
+
+    def lock(self, index: int) -> str:
+        """The setting by which the user keeps its works off a site; empty if there is none."""
+        return ""
+
+    def within_limits(self, index: int, size: float) -> float:
+        """The nearest size that keeps the user's limits; 0 if none does."""
+        limited = self.options.model_fields_set.intersection(self.size_limits)
+        return min(size, max(self.sizes(index), default=0.0)) if limited else size
 
     # Words and figures
 

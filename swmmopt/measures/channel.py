@@ -16,7 +16,13 @@ from swmmopt.inp.shapes import Section
 from swmmopt.measures.base import LEVEL_TOLERANCE, MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Barrel, Rating
-from swmmopt.measures.locks import held_links
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    link_named,
+    snapped,
+)
+from swmmopt.measures.locks import held_links, lock_on_link
 from swmmopt.measures.pricing import all_given
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
@@ -83,6 +89,12 @@ class _Waterway:
         return self.area * self.radius ** (2 / 3)
 
 
+class ChannelEntry(Entry):
+    size_key: ClassVar[str] = "width"
+
+    width: Size = setting(..., "The new width; of a trapezoid, that of its bed.", "m", le=1000)
+
+
 @MEASURES.register
 class Channel(Measure):
     """Its sites are links, and its size is the new width in m."""
@@ -90,6 +102,8 @@ class Channel(Measure):
     kind, name, order, noun = "channel", "channels", 5, "widening"
     Options = Channels
     options: Channels
+    Sizes = ChannelEntry
+    size_limits = ("max_widening", "limits")
     may_clash = True
     symbol, linear = Symbol("Wider channel", "line", "earth"), True
     figures: ClassVar = {
@@ -172,6 +186,18 @@ class Channel(Measure):
                 found[i] = twin.section.width
                 difference.account_for(link.id, "XSECTIONS")
         return found
+
+    def adopt(self, entry: ChannelEntry) -> tuple[int, float]:
+        index = link_named(self.model, entry.id, "conduit")
+        if index not in self._sections:
+            raise Refused("id", f"{entry.id} has a shape with no width to change. Name another.")
+        if entry.width <= (had := self._sections[index].width) + LEVEL_TOLERANCE:
+            today = self.context.units.text(had, "m")
+            raise Refused("width", f"{entry.id} is {today} wide today. Give a greater width.")
+        return index, snapped(entry.width, self.sizes(index))
+
+    def lock(self, index: int) -> str:
+        return lock_on_link(self.context, index, self.options.allow, self.options.lock, self.name)
 
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         link, section = self.model.links[index], self._sections[index]

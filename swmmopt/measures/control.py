@@ -1,10 +1,10 @@
 """Outlet controls: an orifice between a tank and the conduit that leaves it."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -15,10 +15,17 @@ from swmmopt.inp.construction import Construction
 from swmmopt.inp.difference import Difference, values_of
 from swmmopt.inp.edit import Token
 from swmmopt.inp.model import ModelLink
+from swmmopt.inp.select import lock_on
 from swmmopt.measures.base import LEVEL_TOLERANCE, MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Rating
-from swmmopt.measures.pipe import bore, free_pipes
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    link_named,
+    snapped,
+)
+from swmmopt.measures.pipe import Pipes, bore, free_pipes
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import Amount, Diameter, Size
@@ -98,6 +105,22 @@ def orifice_loss(pipe_diameter: float, opening: float) -> float:
     return max((pipe_diameter / opening) ** 2 / DISCHARGE_COEFFICIENT - 1, 0.0) ** 2
 
 
+class ControlEntry(Entry):
+    diameter: Size | None = setting(None, "Of the orifice.", "m", ge=0.005, le=20)
+    loss: Size | None = setting(None, "In place of an orifice: the conduit's new entry loss.")
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        if (self.diameter is None) == (self.loss is None):
+            raise ValueError("needs either a diameter or a loss. Give one")
+        return self
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        is_orifice = work.get("device") == "orifice"
+        return {"diameter": work["orifice_m"]} if is_orifice else {"loss": work["after"]}
+
+
 @MEASURES.register
 class Control(Measure):
     """Its sites are links. Its size is the orifice's diameter in m, or else the new entry loss."""
@@ -105,6 +128,7 @@ class Control(Measure):
     kind, name, order, noun = "control", "controls", 3, "outlet control"
     Options = Controls
     options: Controls
+    Sizes = ControlEntry
     default_in = ("guided",)
     symbol, linear = Symbol("Control", "diamond", "ink"), True
     figures: ClassVar = {
@@ -119,13 +143,14 @@ class Control(Measure):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._free = free_pipes(context) if self.model.routing == "DYNWAVE" else set()
+        self._other_device: set[int] = set()  # where a scheme has not that of the settings
 
     def sites(self) -> Iterable[int]:
         return sorted(self._free)
 
     def sizes(self, index: int) -> Sequence[float]:
         link, options = self.model.links[index], self.options
-        if index not in self._free or not link.section:
+        if index not in self._free or not link.section or index in self._other_device:
             return ()
         if options.device == "loss":
             losses, had = sorted({*map(float, options.losses)}), self.model.entry_loss(link)
@@ -139,7 +164,7 @@ class Control(Measure):
         return tuple(d for d in sorted(set(openings)) if d <= room and self.fits(index, d, {}))
 
     def fits(self, index: int, size: float, design: Design) -> bool:
-        if self.options.device == "loss":
+        if not self._is_orifice(index):
             return (
                 orifice_diameter(bore(self.model, index, design), size) >= self.options.min_opening
             )
@@ -206,6 +231,50 @@ class Control(Measure):
                 difference.account_for(link.id, "LOSSES")
         return found
 
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        return {"id": self.name_of(index), "diameter" if self._is_orifice(index) else "loss": size}
+
+    def adopt(self, entry: ControlEntry) -> tuple[int, float]:
+        index = link_named(self.model, entry.id, "conduit")
+        link = self.model.links[index]
+        if not bore(self.model, index):
+            raise Refused("id", f"{link.id} has no bore to throttle. Name a pipe.")
+        if entry.loss and entry.loss <= (had := self.model.entry_loss(link)):
+            raise Refused("loss", f"{link.id} has an entry loss of {had:g} today. Give more.")
+        self._other_device.discard(index)
+        if (entry.loss is None) != (self.options.device == "orifice"):
+            self._other_device.add(index)
+        return index, snapped(entry.diameter or entry.loss or 0.0, self.sizes(index))
+
+    def misfit(self, index: int, size: float, design: Design) -> str:
+        link, text = self.model.links[index], self.context.units.diameter_text
+        if not self._is_orifice(index):
+            return ""
+        if size > (widest := self._waterway(index, design)) + LEVEL_TOLERANCE:
+            return (
+                f"an orifice of {text(size)} is wider than its pipe, of {text(widest)}. "
+                "Give a smaller one."
+            )
+        node = self.model.nodes[link.up]
+        below_a_tank = node.kind == "storage" or ("tank", link.up) in design
+        if self.model.routing != "DYNWAVE" and not below_a_tank:
+            return (
+                f"under {self.model.routing} routing SWMM allows an orifice only below a tank. "
+                f"Add one at {node.id}."
+            )
+        return ""
+
+    def lock(self, index: int) -> str:
+        pipes = self.context.settings.table(Pipes)
+        return lock_on(self.model.links, index, pipes.allow, pipes.lock, "pipes")
+
+    def within_limits(self, index: int, size: float) -> float:
+        is_orifice = self._is_orifice(index)
+        opening = size if is_orifice else orifice_diameter(bore(self.model, index), size)
+        if opening >= self.options.min_opening - LEVEL_TOLERANCE:
+            return size
+        return (min if is_orifice else max)(self.sizes(index), default=0.0)
+
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         link, pipe = self.model.links[index], self._waterway(index, design)
         had, orifice = self.model.entry_loss(link), self._is_orifice(index)
@@ -271,7 +340,9 @@ class Control(Measure):
         return {i: orifice.id for i, orifice in found if orifice}
 
     def _is_orifice(self, index: int) -> bool:
-        return index in self._drawn if self.context.scheme else self.options.device == "orifice"
+        if self.context.scheme:
+            return index in self._drawn
+        return (self.options.device == "orifice") != (index in self._other_device)
 
     def _peak_flow(self, index: int, run: Run) -> float:
         """Through the orifice, or else through the conduit."""

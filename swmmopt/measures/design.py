@@ -21,6 +21,6 @@ def difference(old: Design, new: Design) -> Changes:
 
 
 def fingerprint(design: Design) -> bytes:
-    """Stored checkpoints know designs by this, so it never changes."""
+    """Checkpoints of format 1 know designs by this, so it never changes."""
     text = ";".join(f"{kind}{i}={value:.9g}" for (kind, i), value in sorted(design.items()))
     return hashlib.blake2b(text.encode(), digest_size=12).digest()

@@ -2,26 +2,32 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from swmmopt.engine.job import Run
 from swmmopt.errors import some
 from swmmopt.inp.construction import Construction
 from swmmopt.inp.difference import Difference, values_of
-from swmmopt.inp.document import Row
+from swmmopt.inp.document import Row, key
 from swmmopt.inp.edit import Token
 from swmmopt.inp.external import references
-from swmmopt.inp.select import assign, unlocked
+from swmmopt.inp.select import assign, lock_on, unlocked
 from swmmopt.inp.subcatchments import Subcatchment, lid_area, subcatchments
 from swmmopt.measures.base import MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import InflowCut
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    not_found,
+    snapped,
+)
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
-from swmmopt.settings.kinds import SELECTORS, Amount
+from swmmopt.settings.kinds import SELECTORS, Amount, Size
 from swmmopt.units import INCH, Units
 
 Practice = Literal["rain_garden", "permeable_paving", "green_roof", "disconnected_roof"]
@@ -112,6 +118,19 @@ class GreenWork(Work):
     served_m2: float
 
 
+class GreenEntry(Entry):
+    type: Practice = setting(..., "What is built.")
+    area: Size = setting(..., "Its own area, which was paved.", "m²")
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        return *super().identity, self.type
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        return {"type": work["practice"], "area": work["after"]}
+
+
 @MEASURES.register
 class GreenWorks(Measure):
     """Site 4i + t is type t on subcatchment i, and its size is the m² of paving that it serves."""
@@ -119,6 +138,8 @@ class GreenWorks(Measure):
     kind, name, order, noun = "green", "green", 9, "green work"
     Options = Green
     options: Green
+    Sizes = GreenEntry
+    size_limits = ("max_share", "limits")
     may_clash = True
     spoils = ("same runoff",)
     symbol, linear = Symbol("Green works", "circle", "green"), False
@@ -217,6 +238,41 @@ class GreenWorks(Measure):
                 difference.account_for(area.id, "SUBCATCHMENTS")
         return {index: size for index, size in found.items() if size}
 
+    def name_of(self, index: int) -> str:
+        return self._at(index)[0].id
+
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        area, type_ = self._at(index)
+        return {"id": area.id, "type": type_.name, "area": type_.footprint * size}
+
+    def adopt(self, entry: GreenEntry) -> tuple[int, float]:
+        names = [area.id for area in self._areas]
+        if key(entry.id) not in (keys := list(map(key, names))):
+            raise not_found("subcatchment", entry.id, names, self.model.name)
+        t = [type_.name for type_ in _TYPES].index(entry.type)
+        index = len(_TYPES) * keys.index(key(entry.id)) + t
+        if why := self._impossible(index):
+            raise Refused("id", f"{entry.id} can take no {_words(entry.type)}: {why}. Take it out.")
+        area, type_ = self._at(index)
+        size = snapped(entry.area / type_.footprint, self.sizes(index))
+        if size >= _untreated(area):
+            served, has = (
+                self.context.units.text(a, "m²", ",.0f") for a in (size, _untreated(area))
+            )
+            raise Refused(
+                "area",
+                f"it would serve {served} of paving, and {area.id} has {has} that drains straight "
+                "to the sewer. Give a smaller area.",
+            )
+        return index, size
+
+    def lock(self, index: int) -> str:
+        options, i = self.options, index // len(_TYPES)
+        if self._at(index)[1].name not in options.types:
+            return "green.types"
+        own = lock_on(self._areas, i, options.allow, options.lock, self.name)
+        return own or ("green.limits" if self._limits.get(i) == 0 else "")
+
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         area, type_ = self._at(index)
         own, served = type_.footprint * size, self._served.get(index, size)
@@ -273,20 +329,23 @@ class GreenWorks(Measure):
     def _most(self, index: int) -> float:
         """The m² of paving that it may serve."""
         area, type_ = self._at(index)
-        untreated = area.paved * area.connected * max(1 - area.treated, 0.0)
         limit = self._limits.get(index // len(_TYPES), math.inf)
         grass = area.area - area.paved if type_.name == "disconnected_roof" else math.inf
-        return min(untreated * self.options.max_share / 100, limit, grass)
+        return min(_untreated(area) * self.options.max_share / 100, limit, grass)
 
     def _unfit(self, index: int) -> str:
-        area, type_ = self._at(index)
+        type_ = self._at(index)[1]
         if index // len(_TYPES) not in self._free or type_.name not in self.options.types:
             return "the settings of [green] allow none"
+        return self._impossible(index)
+
+    def _impossible(self, index: int) -> str:
+        area, type_ = self._at(index)
         if self._runoff_is_given:
             return "the model reads its runoff from a file, or ignores its rain"
         if area.node is None:
             return "its runoff reaches no node"
-        if not area.paved * area.connected * max(1 - area.treated, 0.0):
+        if not _untreated(area):
             return "it has no paving that drains straight to the sewer"
         if type_.name == "disconnected_roof" and area.paved >= area.area:
             return "it has no grass"
@@ -314,6 +373,11 @@ class GreenWorks(Measure):
                 total.get(area.node, 0.0) + direct + _GRASS_RUNOFF * (area.area - direct)
             )
         return total
+
+
+def _untreated(area: Subcatchment) -> float:
+    """The m² of paving that drains straight to the sewer."""
+    return area.paved * area.connected * max(1 - area.treated, 0.0)
 
 
 def _words(practice: str) -> str:

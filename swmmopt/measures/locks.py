@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from swmmopt.inp.operation import links_read
-from swmmopt.inp.select import unlocked
+from swmmopt.inp.select import lock_on, unlocked
 from swmmopt.measures.base import Context
 from swmmopt.measures.pipe import Pipes
 
@@ -28,3 +28,14 @@ def held_links(
         elif i in read:
             held[i] = f"a control rule reads {link.id}, so it is held (pipes.hold_if_read)"
     return held
+
+
+def lock_on_link(
+    context: Context, index: int, allow: Iterable[str] | None, lock: Iterable[str], table: str
+) -> str:
+    """The setting of the user's that puts a link among `held_links`; empty if none does."""
+    links, pipes = context.model.links, context.settings.table(Pipes)
+    if own := lock_on(links, index, allow, lock, table):
+        return own
+    follows_pipes = allow is None and links[index].kind == "conduit"
+    return lock_on(links, index, pipes.allow, pipes.lock, "pipes") if follows_pipes else ""

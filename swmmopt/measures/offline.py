@@ -1,10 +1,12 @@
 """Off-line tanks: beside the sewer, filled over a weir and emptied once there is room."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import model_validator
 
 from swmmopt.engine.job import Run
 from swmmopt.errors import some
@@ -15,17 +17,24 @@ from swmmopt.inp.document import key
 from swmmopt.inp.edit import Token
 from swmmopt.inp.model import ModelLink, Point
 from swmmopt.inp.operation import has_sole_outlet, pressure_nodes
-from swmmopt.inp.select import unlocked
+from swmmopt.inp.select import lock_on, unlocked
 from swmmopt.inp.storage import storage_volume
-from swmmopt.measures.base import MEASURES, Context, Measure, Place, Symbol
+from swmmopt.measures.base import LEVEL_TOLERANCE, MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Storage
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    is_same,
+    node_named,
+    snapped,
+)
 from swmmopt.measures.pump import Pumps, capacity_of
 from swmmopt.measures.rates import beyond_the_bands
 from swmmopt.measures.tank import Tank
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
-from swmmopt.settings.kinds import SELECTORS, Amount, Size
+from swmmopt.settings.kinds import SELECTORS, Amount, Diameter, Size
 from swmmopt.units import Units
 
 _WEIR_COEFFICIENT = 1.84  # m^0.5/s: Francis's, for a sharp crest
@@ -33,6 +42,7 @@ _WEIR_COEFFICIENT = 1.84  # m^0.5/s: Francis's, for a sharp crest
 _MOST_HEAD, _HEAD_SHARE = 0.3, 0.3  # over the weir; and that as a share of the water's rise
 _LEAST_RISE = 0.05  # a node whose level rises less in the storm has nothing to divert
 _SHORTEST_WEIR = 1.0
+_LEAST_WEIR = 0.002  # the height of its opening
 _GRAVITY_DEPTH = 1.5  # below the crest; with less, a tank is dug deeper and pumped
 _LEAST_GRAVITY_DEPTH = 0.3
 _LEAST_ORIFICE = 0.1
@@ -96,11 +106,39 @@ class _Layout:
     rim: float
     weir: float | None  # its length
     pumped: bool
-    pump: float | None = None  # m³/s, in a user's own scheme
+    # In a user's own scheme: the m³/s of its pump, or the diameter of its outlet.
+    pump: float | None = None
+    orifice: float | None = None
 
     @property
     def depth(self) -> float:
         return self.rim - self.floor
+
+
+class OfflineEntry(Entry):
+    """Levels are above the model's datum. What is left out is laid out from today's run."""
+
+    size_key: ClassVar[str] = "area"
+
+    area: Size = setting(..., "Its plan area.", "m²")
+    floor: float | None = setting(None, "The level of its floor.", "m")
+    crest: float | None = setting(None, "The level at which it begins to fill.", "m")
+    rim: float | None = setting(None, "The level of its top.", "m")
+    weir: Size | None = setting(None, "The length of its weir.", "m", le=1000)
+    pump: Size | None = setting(None, "The capacity of the pump that empties it.", "m³/s", le=1000)
+    outlet_diameter: Diameter | None = setting(None, "In place of a pump: its orifice.", "m")
+
+    @model_validator(mode="after")
+    def _empties_one_way(self) -> Self:
+        if self.pump and self.outlet_diameter:
+            raise ValueError("has both a pump and an outlet_diameter. Keep one")
+        return self
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        keys = {"area": "after", "floor": "invert_m", "crest": "crest_m", "rim": "rim_m"}
+        keys |= {"weir": "weir_m", "pump": "pump_m3_s"}
+        return {own: work.get(theirs) for own, theirs in keys.items()}
 
 
 @MEASURES.register
@@ -110,6 +148,7 @@ class OfflineTank(Measure):
     kind, name, order, noun = "offline_tank", "offline", 6, "off-line tank"
     Options = Offline
     options: Offline
+    Sizes = OfflineEntry
     may_clash = True
     spoils = ("no switching",)
     symbol, linear = Symbol("Off-line tank", "square", "sky"), False
@@ -217,7 +256,9 @@ class OfflineTank(Measure):
             weir = inlet.section.width if inlet.kind == "weir" and inlet.section else None
             flow = sum(capacity_of(new, pump) for pump in pumps)
             levels = tank.invert, inlet.invert_up, tank.rim, tank.rim
-            self._drawn[index] = _Layout(*levels, weir, bool(pumps), flow or None)
+            orifices = (link.section for link in outlets if link.kind == "orifice")
+            orifice = next((each.height for each in orifices if each), None)
+            self._drawn[index] = _Layout(*levels, weir, bool(pumps), flow or None, orifice)
             found[index] = volume / tank.depth
             own = [tank.id, *(link.id for link in links if not _is_pipework(link))]
             for name in own:
@@ -225,6 +266,64 @@ class OfflineTank(Measure):
             divider = difference.account_for_divider(index, inlet.id)
             self.found_as[index] = (*own, *divider, *_workings(difference, pumps))
         return found
+
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        layout, pump = self._layout(index), self._pump(index, size)
+        entry = {"floor": layout.floor, "crest": layout.crest, "rim": layout.rim}
+        entry |= {"weir": layout.weir} if layout.weir else {}
+        entry |= {"pump": pump} if pump else {"outlet_diameter": self._orifice(layout, size)}
+        return super().entry(index, size) | entry
+
+    def adopt(self, entry: OfflineEntry) -> tuple[int, float]:
+        index = node_named(self.model, entry.id)
+        self._drawn.pop(index, None)
+        has_levels = entry.floor is not None and entry.crest is not None
+        if why := self._impossible(index) if has_levels else self._unfit(index):
+            raise Refused("id", f"{entry.id} cannot feed an off-line tank: {why}. Choose another.")
+        area = snapped(entry.area, self.sizes(index))
+        planned = {} if self._unfit(index) else self.entry(index, area)
+        if not all(k in planned and is_same(v, planned[k]) for k, v in entry.sizes.items()):
+            self._drawn[index] = self._as_in(entry, index)
+        return index, area
+
+    def _as_in(self, entry: OfflineEntry, index: int) -> _Layout:
+        node, dynamic = self.model.nodes[index], self.model.routing == "DYNWAVE"
+        ground = node.invert + float(self.context.depth[index])
+        usual = _Layout(0.0, 0.0, 0.0, ground, _SHORTEST_WEIR if dynamic else None, pumped=True)
+        usual = usual if self._unfit(index) else self._planned(index)
+        floor = usual.floor if entry.floor is None else entry.floor
+        crest = usual.crest if entry.crest is None else entry.crest
+        rim = ground if entry.rim is None else entry.rim
+        invert, top, sill = (
+            self.context.units.text(level, "m", ",.2f")
+            for level in (node.invert, min(rim, ground), crest)
+        )
+        if not dynamic and (entry.weir or entry.outlet_diameter):
+            raise Refused(
+                "weir" if entry.weir else "outlet_diameter",
+                f"under {self.model.routing} routing it has a divider and a pump. Take that out.",
+            )
+        if dynamic and not node.invert - LEVEL_TOLERANCE <= crest < min(rim, ground) - _LEAST_WEIR:
+            raise Refused(
+                "crest", f"its crest must lie between the sewer's invert, {invert}, and {top}."
+            )
+        if floor > min(crest, rim - _LEAST_RISE):
+            raise Refused("floor", f"its floor must lie below its crest, {sill}. Give a level.")
+        pumped = usual.pumped if entry.floor is None else floor < node.invert or not dynamic
+        pumped = bool(entry.pump) or (pumped and not entry.outlet_diameter)
+        water = min(max(usual.top, crest + _LEAST_RISE), rim)
+        outlet = entry.pump, entry.outlet_diameter
+        return _Layout(floor, crest, water, rim, entry.weir or usual.weir, pumped, *outlet)
+
+    def lock(self, index: int) -> str:
+        nodes, options, online = self.model.nodes, self.options, self._tanks.options
+        own = lock_on(nodes, index, options.allow, options.lock, self.name)
+        if not own and options.allow is None:
+            own = lock_on(nodes, index, online.allow, online.lock, "tanks")
+        return own or self._tanks.no_land(index)
+
+    def within_limits(self, index: int, size: float) -> float:
+        return self._tanks.within_land(index, size, self._layout(index).depth)
 
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         layout = self._layout(index)
@@ -326,28 +425,30 @@ class OfflineTank(Measure):
         return replace(layout, floor=round(layout.crest - options.depth, 3), pumped=True)
 
     def _unfit(self, index: int) -> str:
-        model, node, gravity = (
-            self.model,
-            self.model.nodes[index],
-            self.options.emptying == "gravity",
-        )
-        if node.kind == "outfall":
-            return "it is an outfall"
-        if model.routing != "DYNWAVE":
-            if not self.context.can_divide(index):
-                return f"under {model.routing} routing only a junction with one conduit out can"
-            if gravity:
-                return f"under {model.routing} routing it must be pumped (offline.emptying)"
-        if has_sole_outlet(model, index):
-            return "SWMM allows it no outlet but its dummy conduit or ideal pump"
-        if node.spill_depth > node.depth or index in self._under_pressure:
-            return "it is sealed, and an open tank would spill there"
+        """Why none can be laid out there from today's run."""
+        node, gravity = self.model.nodes[index], self.options.emptying == "gravity"
+        if why := self._impossible(index):
+            return why
+        if gravity and self.model.routing != "DYNWAVE":
+            return f"under {self.model.routing} routing it must be pumped (offline.emptying)"
         top = min(self._top(index), node.invert + self.context.depth[index])
         if top - node.invert - self.context.dry_depth(index) < _LEAST_RISE:
             return "its level hardly rises in the storm"
         layout = self._planned(index)
         if gravity and layout.crest - layout.floor < _LEAST_GRAVITY_DEPTH:
             return "its sewer is too shallow to drain one by gravity (offline.emptying)"
+        return ""
+
+    def _impossible(self, index: int) -> str:
+        model, node = self.model, self.model.nodes[index]
+        if node.kind == "outfall":
+            return "it is an outfall"
+        if model.routing != "DYNWAVE" and not self.context.can_divide(index):
+            return f"under {model.routing} routing only a junction with one conduit out can"
+        if has_sole_outlet(model, index):
+            return "SWMM allows it no outlet but its dummy conduit or ideal pump"
+        if node.spill_depth > node.depth or index in self._under_pressure:
+            return "it is sealed, and an open tank would spill there"
         return ""
 
     @cached_property
@@ -375,6 +476,8 @@ class OfflineTank(Measure):
 
     def _orifice(self, layout: _Layout, area: float) -> float:
         """The diameter, in whole cm, at which a falling head empties the tank in time."""
+        if layout.orifice:
+            return layout.orifice
         fall = math.sqrt(2 * max(layout.top - layout.floor, 0.0) / GRAVITY)
         opening = area * fall / (DISCHARGE_COEFFICIENT * 3600 * self.options.empty_in)
         return max(math.ceil(100 * math.sqrt(4 * opening / math.pi)) / 100, _LEAST_ORIFICE)
@@ -402,7 +505,8 @@ class OfflineTank(Measure):
         coefficient = round(_WEIR_COEFFICIENT / math.sqrt(construction.model.units.length), 2)
         crest = construction.offset(host.id, layout.crest)
         # The engine would lift the rim to the top of a taller opening.
-        height = math.floor(1000 * (layout.rim - layout.crest) - 1e-3) / 1000
+        rim = min(layout.rim, host.invert + float(self.context.depth[index]))
+        height = math.floor(1000 * (rim - layout.crest) - 1e-3) / 1000
         shape: list[Token] = ["RECT_OPEN", *map(construction.length, (height, layout.weir)), 0, 0]
         rest = ["TRANSVERSE", crest, coefficient, "NO", 0, 0, "YES"]
         return construction.add_link("WEIRS", name, ends, rest, shape)

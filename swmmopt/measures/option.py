@@ -1,9 +1,9 @@
 """The user's own alternatives: each a changed model and a price, taken whole or not at all."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar, Self
+from functools import cache, cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -22,6 +22,11 @@ from swmmopt.inp.subcatchments import subcatchments
 from swmmopt.measures.base import MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Alteration
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    not_found,
+)
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import SettingsPath, Table, setting
 from swmmopt.settings.kinds import Amount
@@ -116,9 +121,15 @@ class _Change:
     name: str
     rows: Sequence[Row]
 
+    @property
+    def title(self) -> str:
+        return f"[{self.section}] {self.name}"
+
 
 class _Alternative:
-    def __init__(self, today: Model, offer: Offer) -> None:
+    """With `only`, it changes just those of today's objects: names, or titles of changes."""
+
+    def __init__(self, today: Model, offer: Offer, only: Sequence[str] | None = None) -> None:
         assert offer.model
         document, _ = repair(Document.from_bytes(read_bytes(offer.model), offer.model.name))
         self.model = parse_model(document, offer.model.parent)
@@ -134,6 +145,13 @@ class _Alternative:
         rain = {("TIMESERIES", row.word(5)) for row in today.document.rows("RAINGAGES")}
         changes = list(_changes(today.document, document, _TAKEN))
         self.changes = [c for c in changes if (c.section, key(c.name)) not in rain]
+        if only is not None:
+            named, had = set(map(key, only)), cache(partial(owned_rows, today.document))
+            self.changes = [
+                c
+                for c in self.changes
+                if key(c.name) not in had(c.section) or named & {key(c.name), key(c.title)}
+            ]
         if not self.changes:
             raise InputError(
                 f"{document.name} has no work that {today.name} lacks. Draw one in it, or remove "
@@ -148,6 +166,8 @@ class _Alternative:
             if any(key(own.name) == key(change.name) for own in self.changes)
         ]
         self._refuse_files(today.document)
+        # The objects that it touches.
+        self.names = {(_GROUP_OF.get(c.section, c.section), key(c.name)) for c in self.changes}
 
     def _refuse_files(self, today: Document) -> None:
         """Only today's files travel with a scheme."""
@@ -163,6 +183,16 @@ class _Alternative:
                         )
 
 
+class OptionEntry(Entry):
+    elements: tuple[str, ...] | None = setting(
+        None, "What it changes. Other differences from a later calibration are no part of it."
+    )
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        return {"elements": work["elements"]}
+
+
 @MEASURES.register
 class Option(Measure):
     """Its sites are the offers, and its one size is 1."""
@@ -170,6 +200,7 @@ class Option(Measure):
     kind, name, order, noun = "option", "options", 10, "option"
     Options = Alternatives
     options: Alternatives
+    Sizes = OptionEntry
     may_clash = True
     spoils = ("same runoff", "no switching")
     symbol, linear = Symbol("Your option", "down", "slate"), False
@@ -196,7 +227,10 @@ class Option(Measure):
     def fits(self, index: int, size: float, design: Design) -> bool:
         """Of two that add an object of the same name, the first stays."""
         earlier = (k for k in self.works_in(design) if k < index)
-        return all(self._names[index].isdisjoint(self._names[k]) for k in earlier)
+        return not any(self._overlap(index, k) for k in earlier)
+
+    def _overlap(self, index: int, other: int) -> bool:
+        return not self._alternatives[index].names.isdisjoint(self._alternatives[other].names)
 
     def place(self, index: int) -> Place:
         return Place(self._nodes[index][0])
@@ -228,13 +262,13 @@ class Option(Measure):
         by_size = sorted(self.sites(), key=lambda index: -len(self._alternatives[index].changes))
         for index in by_size:  # one may hold all of another
             changes = self._alternatives[index].changes
-            if not taken.isdisjoint(self._names[index]) or any(
+            if not taken.isdisjoint(self._alternatives[index].names) or any(
                 _content(c.section, self._rows(document, c)) != _content(c.section, c.rows)
                 for c in changes
             ):
                 continue
             found[index] = 1.0
-            taken |= self._names[index]
+            taken |= self._alternatives[index].names
             for change in changes:
                 is_node = change.section in NODE_SECTIONS
                 difference.account_for(change.name, *NODE_SECTIONS if is_node else [change.section])
@@ -242,6 +276,37 @@ class Option(Measure):
                 difference.account_for(name)
             self._account_for_users(difference, changes)
         return found
+
+    def name_of(self, index: int) -> str:
+        return self._offers[index].title
+
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        changes = self._alternatives[index].changes
+        return {"id": self.name_of(index), "elements": tuple(change.title for change in changes)}
+
+    def adopt(self, entry: OptionEntry) -> tuple[int, float]:
+        names = [offer.title for offer in self._offers]
+        if not names:
+            raise Refused(
+                "id", "the settings have no [[options.offers]]. Give them, with --config."
+            )
+        if key(entry.id) not in (keys := list(map(key, names))):
+            raise not_found("offer", entry.id, names, "[options]")
+        index = keys.index(key(entry.id))
+        alternative = _Alternative(self.model, self._offers[index], entry.elements)
+        self._alternatives[index] = alternative
+        return index, 1.0
+
+    def misfit(self, index: int, size: float, design: Design) -> str:
+        others = (k for k in self.works_in(design) if k < index and self._overlap(index, k))
+        if (other := next(others, None)) is None:
+            return ""
+        return (
+            f"it clashes with option {self.name_of(other)}, which has the same objects. Keep one."
+        )
+
+    def lock(self, index: int) -> str:
+        return "" if self.sizes(index) else "options.lock"
 
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         title, file = self._offers[index].title, self._alternatives[index].model.name
@@ -297,14 +362,6 @@ class Option(Measure):
             return
         for line in lines:
             edit.add_line(change.section, line)
-
-    @cached_property
-    def _names(self) -> list[set[tuple[str, str]]]:
-        """The objects that each one touches."""
-        return [
-            {(_GROUP_OF.get(c.section, c.section), key(c.name)) for c in alternative.changes}
-            for alternative in self._alternatives
-        ]
 
     @cached_property
     def _nodes(self) -> list[tuple[int, ...]]:

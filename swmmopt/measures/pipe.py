@@ -1,9 +1,9 @@
 """Pipe replacement: a closed conduit becomes a circular pipe, at the same inverts."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -15,10 +15,16 @@ from swmmopt.inp.document import is_number
 from swmmopt.inp.edit import Token
 from swmmopt.inp.model import Model, ModelLink
 from swmmopt.inp.operation import links_read
-from swmmopt.inp.select import unlocked
+from swmmopt.inp.select import lock_on, unlocked
 from swmmopt.measures.base import LEVEL_TOLERANCE, MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design, changed
 from swmmopt.measures.effects import Barrel, Rating
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    link_named,
+    snapped,
+)
 from swmmopt.measures.pricing import (
     OWN_FUNCTION,
     all_given,
@@ -157,6 +163,32 @@ def _new_culvert_code(link: ModelLink) -> int | None:
     return _HEADWALL if misfits else None
 
 
+class PipeEntry(Entry):
+    size_key: ClassVar[str] = "diameter"
+
+    diameter: Diameter = setting(..., "Of the new pipe.", "m")
+    barrels: int | None = setting(None, "Default: as many as today.", ge=1, le=100)
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        return {"diameter": work["after"], "barrels": work.get("barrels")}
+
+
+def require_room(context: Context, ends: Iterable[tuple[int, float]], diameter: float) -> None:
+    """Of a pipe with these end nodes and inverts. The engine would lift the rim to its crown."""
+    for index, invert in ends:
+        node = context.model.nodes[index]
+        room = node.invert + float(context.depth[index]) - invert
+        has_ground = node.kind == "junction" and not context.has_no_ground(index)
+        if has_ground and diameter > room + LEVEL_TOLERANCE:
+            size, most = map(context.units.diameter_text, (diameter, room))
+            raise Refused(
+                "diameter",
+                f"a pipe of {size} would stand above the ground at {node.id}, where there is "
+                f"{most} from its invert to the rim. Give a smaller one.",
+            )
+
+
 @MEASURES.register
 class Pipe(Measure):
     """Its sites are links, and its size is the new diameter in m."""
@@ -164,6 +196,7 @@ class Pipe(Measure):
     kind, name, order, noun = "pipe", "pipes", 2, "pipe"
     Options = Pipes
     options: Pipes
+    Sizes = PipeEntry
     default_in = ("guided", "ga", "reduced")
     symbol, linear = Symbol("New pipe", "line", "orange"), True
     figures: ClassVar = {
@@ -188,13 +221,14 @@ class Pipe(Measure):
             priced = context.rates.diameters(self.options.diameters)
         self.catalogue = sorted({*(self.options.diameters or priced or default)})
         self._free = free_pipes(context)
+        self._other_barrels: dict[int, int] = {}  # where a scheme changes their number
 
     def sites(self) -> Iterable[int]:
         return (i for i, link in enumerate(self.model.links) if is_pipe(link))
 
     def sizes(self, index: int) -> Sequence[float]:
         link = self.model.links[index]
-        if index not in self._free or not link.section:
+        if index not in self._free or not link.section or index in self._other_barrels:
             return ()
         had, circular = bore(self.model, index), link.section.shape == "CIRCULAR"
         headroom = self.context.cover(link, 0.0) - self.options.min_cover
@@ -287,6 +321,8 @@ class Pipe(Measure):
 
     def effect(self, index: int, size: float) -> Rating:
         link, had = self.model.links[index], bore(self.model, index)
+        if link.section and had and (barrels := self._other_barrels.get(index)):
+            return Rating(index, (size / had) ** MANNING_EXPONENT * barrels / link.section.barrels)
         # The paper's searches may put a smaller pipe anywhere.
         anywhere = self.context.settings.search.method != "guided"
         throttle = size < had and not (anywhere or link.up in self.context.basins)
@@ -304,6 +340,8 @@ class Pipe(Measure):
         changes: dict[int, Token] = {2: construction.length(size)}
         if link.section.shape != "CIRCULAR":  # its barrels stay
             changes |= {1: "CIRCULAR", **dict.fromkeys(range(3, min(6, len(row.tokens))), 0)}
+        if barrels := self._other_barrels.get(index):
+            changes[6] = barrels
         if code := _new_culvert_code(link):
             changes[7] = code
         construction.edit.set(row, changes)
@@ -324,6 +362,32 @@ class Pipe(Measure):
                         f"{link.id} is priced as the circular pipe that carries as much"
                     )
         return found
+
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        section, barrels = self.model.links[index].section, self._barrels(index)
+        other = section and barrels != section.barrels
+        return super().entry(index, size) | ({"barrels": barrels} if other else {})
+
+    def adopt(self, entry: PipeEntry) -> tuple[int, float]:
+        index = link_named(self.model, entry.id, "conduit")
+        link = self.model.links[index]
+        if not link.section or link.section.shape == "DUMMY":
+            raise Refused("id", f"{link.id} is a dummy conduit, with no size. Name another.")
+        ends = (link.up, link.invert_up), (link.down, link.invert_down)
+        require_room(self.context, ends, entry.diameter)
+        self._other_barrels.pop(index, None)
+        if entry.barrels and entry.barrels != link.section.barrels:
+            self._other_barrels[index] = entry.barrels
+        return index, snapped(entry.diameter, self.catalogue)
+
+    def lock(self, index: int) -> str:
+        return lock_on(self.model.links, index, self.options.allow, self.options.lock, self.name)
+
+    def within_limits(self, index: int, size: float) -> float:
+        cover = self.context.cover(self.model.links[index], size)
+        if cover >= self.options.min_cover - LEVEL_TOLERANCE or size <= bore(self.model, index):
+            return size
+        return max((d for d in self.sizes(index) if d > bore(self.model, index)), default=0.0)
 
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         link = self.model.links[index]
@@ -422,7 +486,7 @@ class Pipe(Measure):
         """A search keeps their number, but a user's own scheme may not."""
         model = self.context.scheme or self.model
         section = model.links[model.link_index(self.model.links[index].id) or 0].section
-        return section.barrels if section else 1
+        return self._other_barrels.get(index) or (section.barrels if section else 1)
 
     def _smaller_below(self, index: int, design: Design) -> int | None:
         """The widest pipe that takes a new pipe's water on, if that is smaller than it."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,11 +20,17 @@ from swmmopt.inp.storage import storage_area
 from swmmopt.measures.base import MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Rating
-from swmmopt.measures.locks import held_links
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    link_named,
+    snapped,
+)
+from swmmopt.measures.locks import held_links, lock_on_link
 from swmmopt.measures.pricing import all_given
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
-from swmmopt.settings.kinds import SELECTORS, Amount
+from swmmopt.settings.kinds import SELECTORS, Amount, Size
 from swmmopt.units import Units
 
 # The R20 series of preferred numbers, in steps of about 12%.
@@ -146,6 +152,12 @@ def capacity_of(model: Model, link: ModelLink) -> float:
     return max((flow for _, flow in points), default=0.0) * model.units.flow
 
 
+class PumpEntry(Entry):
+    size_key: ClassVar[str] = "capacity"
+
+    capacity: Size = setting(..., "Today's greatest flow, with what is added.", "m³/s")
+
+
 @MEASURES.register
 class Pump(Measure):
     """Its sites are links, and its size is the new capacity over today's."""
@@ -153,6 +165,8 @@ class Pump(Measure):
     kind, name, order, noun = "pump", "pumps", 8, "pump"
     Options = Pumps
     options: Pumps
+    Sizes = PumpEntry
+    size_limits = ("max_factor", "limits")
     may_clash = True
     symbol, linear = Symbol("Larger pump", "up", "red"), True
     figures: ClassVar = {
@@ -247,6 +261,25 @@ class Pump(Measure):
             if was[:2] + was[3:] == now[:2] + now[3:]:
                 difference.account_for(link.id, "PUMPS")
         return found
+
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        return super().entry(index, self._capacity[index] * size)
+
+    def adopt(self, entry: PumpEntry) -> tuple[int, float]:
+        index = link_named(self.model, entry.id, "pump")
+        if not (had := self._capacity[index]):
+            raise Refused("id", f"{self.obstacle(index)}. Name another.")
+        if not 1 + _ROUNDING < entry.capacity / had <= _FACTORS[-1] * (1 + _ROUNDING):
+            today = self.context.units.text(had, "m³/s")
+            raise Refused(
+                "capacity",
+                f"{entry.id} has a capacity of {today} today. Give a greater one, up to "
+                f'{_FACTORS[-1]:g} times that, with its unit, as in "250 L/s".',
+            )
+        return index, snapped(entry.capacity / had, self.sizes(index))
+
+    def lock(self, index: int) -> str:
+        return lock_on_link(self.context, index, self.options.allow, self.options.lock, self.name)
 
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         had, lift = self._capacity[index], self._lift(index)

@@ -1,9 +1,11 @@
 """An existing orifice resized, or a weir's length or crest changed."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
 
 from swmmopt.engine.job import Run
 from swmmopt.errors import some
@@ -15,11 +17,17 @@ from swmmopt.inp.shapes import Section
 from swmmopt.measures.base import LEVEL_TOLERANCE, MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Rating
-from swmmopt.measures.locks import held_links
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    link_named,
+    snapped,
+)
+from swmmopt.measures.locks import held_links, lock_on_link
 from swmmopt.measures.pricing import all_given
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
-from swmmopt.settings.kinds import SELECTORS, Amount
+from swmmopt.settings.kinds import SELECTORS, Amount, Size
 from swmmopt.units import INCH, Units
 
 _STEPS_IN_DOUBLING = 4  # tuning: of an opening's area
@@ -66,6 +74,35 @@ class RegulatorWork(Work):
     pass_forward_m3_s: float
 
 
+class RegulatorEntry(Entry):
+    diameter: Size | None = setting(None, "Of a round orifice.", "m", le=20)
+    width: Size | None = setting(None, "Of another orifice.", "m", le=100)
+    length: Size | None = setting(None, "Of a weir.", "m", le=1000)
+    crest: float | None = setting(None, "The level of a weir's crest.", "m")
+
+    @property
+    def dimensions(self) -> list[str]:
+        keys = ("diameter", "width", "length", "crest")
+        return [key for key in keys if getattr(self, key) is not None]
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        if len(self.dimensions) != 1:
+            raise ValueError(
+                "needs just one of diameter, width, length and crest. A weir that changes in both "
+                "length and crest is two works"
+            )
+        return self
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        return *super().identity, *self.dimensions
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        return {work["dimension"]: work["after"]}
+
+
 @MEASURES.register
 class Regulator(Measure):
     """Site 2i is the opening of link i, and its size the new diameter, width or length in m.
@@ -77,6 +114,8 @@ class Regulator(Measure):
     kind, name, order, noun = "regulator", "regulators", 7, "regulator"
     Options = Regulators
     options: Regulators
+    Sizes = RegulatorEntry
+    size_limits = ("max_factor", "min_opening", "max_raise", "max_lowering")
     may_clash = True
     symbol, linear = Symbol("Regulator", "diamond", "purple"), True
     figures: ClassVar = {
@@ -184,19 +223,57 @@ class Regulator(Measure):
                 difference.account_for(link.id, "XSECTIONS")
         return found
 
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        figure = self._crest(index // 2, size) if index % 2 else size
+        return {"id": self.name_of(index), self._dimension(index): figure}
+
+    def adopt(self, entry: RegulatorEntry) -> tuple[int, float]:
+        i, (dimension,) = link_named(self.model, entry.id, "orifice", "weir"), entry.dimensions
+        link, size = self.model.links[i], getattr(entry, dimension)
+        own = {self._dimension(k): k for k in (2 * i, 2 * i + 1)[: 1 + self._has_crest(i)]}
+        if dimension not in own:
+            raise Refused(dimension, f"{link.id} has no {dimension}. Give its {' or '.join(own)}.")
+        if dimension == "crest":
+            lowest, top = self.model.nodes[link.up].invert, self._crest(i, 0.0)
+            if not lowest - LEVEL_TOLERANCE <= size < top - _SAME:
+                low, high = (self.context.units.text(z, "m", ",.2f") for z in (lowest, top))
+                raise Refused(
+                    dimension,
+                    f"its crest must lie between the chamber's invert, {low}, and the top of its "
+                    f"opening, {high}. Give a level, not an offset.",
+                )
+            size = top - size
+        return own[dimension], snapped(size, self.sizes(own[dimension]))
+
+    def shares_rows(self, index: int, other: int) -> bool:
+        return index // 2 == other // 2
+
+    def within_limits(self, index: int, size: float) -> float:
+        section, sizes = self._sections[index // 2], self.sizes(index)
+        had = section.height if index % 2 or section.shape == "CIRCULAR" else section.width
+        if not self.options.model_fields_set.intersection(self.size_limits):
+            return size
+        nearest = min(max(size, min([had, *sizes])), max([had, *sizes]))
+        return 0.0 if nearest == had else nearest
+
+    def _dimension(self, index: int) -> str:
+        i, is_crest = divmod(index, 2)
+        if is_crest or self._sections[i].shape == "CIRCULAR":
+            return "crest" if is_crest else "diameter"
+        return "length" if self.model.links[i].kind == "weir" else "width"
+
+    def lock(self, index: int) -> str:
+        return lock_on_link(
+            self.context, index // 2, self.options.allow, self.options.lock, self.name
+        )
+
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         i, is_crest = divmod(index, 2)
         link, section = self.model.links[i], self._sections[i]
+        dimension = self._dimension(index)
+        before, after = section.height if dimension == "diameter" else section.width, size
         if is_crest:
-            dimension, before, after = "crest", link.invert_up, self._crest(i, size)
-        elif section.shape == "CIRCULAR":
-            dimension, before, after = "diameter", section.height, size
-        else:
-            dimension, before, after = (
-                "length" if link.kind == "weir" else "width",
-                section.width,
-                size,
-            )
+            before, after = link.invert_up, self._crest(i, size)
         flow = max(float(run.peak_flow[i]) for run in runs)
         cost = self.price(index, size)
         return RegulatorWork(

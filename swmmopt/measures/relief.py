@@ -1,9 +1,9 @@
 """Relief pipes: a new pipe beside a conduit, or along a route that the user offers."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -16,14 +16,24 @@ from swmmopt.inp.operation import has_sole_outlet, links_set, reaches
 from swmmopt.measures.base import LEVEL_TOLERANCE, MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Connection, Rating
-from swmmopt.measures.locks import held_links
-from swmmopt.measures.pipe import MANNING_EXPONENT, Pipe, bore, is_pipe
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    is_same,
+    link_named,
+    node_named,
+    snapped,
+)
+from swmmopt.measures.locks import held_links, lock_on_link
+from swmmopt.measures.pipe import MANNING_EXPONENT, Pipe, bore, is_pipe, require_room
 from swmmopt.measures.rates import Quote, beyond_the_bands
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Diameter, Size
 from swmmopt.units import Units
 
+_ROUGHNESS = 0.013  # Manning's n of a concrete pipe
+_SAME_FIGURE = 1e-5  # of a level, length or roughness that a scheme file has rounded
 _LEAST_GAIN = 1.1  # tuning: a pipe that adds less capacity is not worth a trial
 _SAME_SIZE = 0.01  # tuning: a catalogue size this near to today's is one more barrel
 
@@ -38,7 +48,7 @@ class Route(Table):
         None, "The level of its invert at the start. Default: the node's.", "m", example=31.4
     )
     end_invert: float | None = setting(None, "Likewise at the end.", "m", example=29.8)
-    roughness: float = setting(0.013, "Manning's n.", gt=0, le=1)
+    roughness: float = setting(_ROUGHNESS, "Manning's n.", gt=0, le=1)
 
     @model_validator(mode="before")
     @classmethod
@@ -104,6 +114,10 @@ class _Line:
     length: float
     roughness: float
 
+    def is_like(self, other: "_Line") -> bool:
+        mine, theirs = ((*each.inverts, each.length, each.roughness) for each in (self, other))
+        return all(abs(a - b) < _SAME_FIGURE for a, b in zip(mine, theirs, strict=True))
+
 
 @dataclass(frozen=True)
 class _Laid:
@@ -112,6 +126,39 @@ class _Laid:
     height: float  # m
     count: int = 1
     as_barrels: bool = False
+
+
+class ReliefEntry(Entry):
+    """Beside the conduit `id`; or, with `to`, along a route from the node `id`."""
+
+    to: str | None = setting(None, "The node that a route leads to.")
+    diameter: Diameter | None = setting(None, "Without one: more barrels like today's.", "m")
+    barrels: int = setting(1, "The number of new pipes.", ge=1, le=100)
+    length: Size | None = setting(None, "Default: the conduit's, or the offered route's.", "m")
+    start_invert: float | None = setting(None, "Its level. Default: likewise.", "m")
+    end_invert: float | None = setting(None, "Its level. Default: likewise.", "m")
+    roughness: float | None = setting(None, "Manning's n. Default: likewise.", gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        own_line = (self.to, self.length, self.start_invert, self.end_invert, self.roughness)
+        if self.diameter is None and any(each is not None for each in own_line):
+            raise ValueError("needs a diameter. Add it")
+        if self.diameter is None and "barrels" not in self.model_fields_set:
+            raise ValueError("needs a diameter, or a number of barrels like today's. Add one")
+        return self
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        return *super().identity, (self.to or "").upper()
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        sizes = {"barrels": work["barrels"]}
+        if work["as_barrels"]:
+            return sizes
+        sizes |= {"diameter": work["after"], "to": work.get("to"), "length": work["length_m"]}
+        return sizes | {"start_invert": work["invert_up_m"], "end_invert": work["invert_down_m"]}
 
 
 @MEASURES.register
@@ -124,6 +171,7 @@ class ReliefPipe(Measure):
     kind, name, order, noun = "relief", "relief", 4, "relief pipe"
     Options = Relief
     options: Relief
+    Sizes = ReliefEntry
     may_clash = True
     symbol, linear = Symbol("Relief pipe", "line", "purple"), True
     figures: ClassVar = {
@@ -149,6 +197,8 @@ class ReliefPipe(Measure):
         return range(self._first_route + len(self._routes))
 
     def sizes(self, index: int) -> Sequence[float]:
+        if index in self._drawn:
+            return ()
         if index >= self._first_route:
             return self._catalogue(index)
         link = self.model.links[index]
@@ -191,7 +241,7 @@ class ReliefPipe(Measure):
         # A table of prices may begin above the size of today's pipe.
         diameter = max(laid.diameter, catalogue[0]) if self._pipes.options.prices else laid.diameter
         line = laid.line
-        trench = self.context.trench(self._name(index), line.ends, line.inverts, line.length)
+        trench = self.context.trench(self.name_of(index), line.ends, line.inverts, line.length)
         return self._pipes.quote(trench, diameter)
 
     def effect(self, index: int, size: float) -> Rating | Connection:
@@ -218,7 +268,9 @@ class ReliefPipe(Measure):
             construction.changes(link.id, "Link")
             return
         construction.relies_on(link.row)
-        name = construction.add_parallel_conduit(index, size)
+        line = laid.line
+        figures = line.inverts, line.length, line.roughness
+        name = construction.add_parallel_conduit(index, laid.diameter, laid.count, figures)
         for row in model.document.named("LOSSES", link.id)[-1:]:  # its flap gate above all
             construction.edit.add("LOSSES", [name, *row.tokens[1:5]])
 
@@ -253,12 +305,125 @@ class ReliefPipe(Measure):
         self._drawn = drawn
         return {i: p.diameter * p.count ** (1 / MANNING_EXPONENT) for i, p in drawn.items()}
 
+    def name_of(self, index: int) -> str:
+        if index < self._first_route:
+            return self.model.links[index].id
+        return self.model.nodes[self._line(index).ends[0]].id
+
+    def entry(self, index: int, size: float) -> dict[str, Any]:
+        laid, entry = self._laid(index, size), dict[str, Any](id=self.name_of(index))
+        if laid.as_barrels:
+            return entry | {"barrels": laid.count}
+        if index >= self._first_route:
+            entry["to"] = self.model.nodes[laid.line.ends[1]].id
+        entry |= {"diameter": laid.diameter} | ({"barrels": laid.count} if laid.count > 1 else {})
+        if index >= self._first_route or not laid.line.is_like(self._line(index)):
+            (start, end), line = laid.line.inverts, laid.line
+            entry |= {"length": line.length, "start_invert": start, "end_invert": end}
+            entry["roughness"] = line.roughness
+        return entry
+
+    def adopt(self, entry: ReliefEntry) -> tuple[int, float]:
+        index = self._route_of(entry) if entry.to else self._conduit_of(entry)
+        self._drawn.pop(index, None)
+        line = self._line(index)
+        if entry.diameter is None:
+            section = self.model.links[index].section
+            assert section
+            laid = _Laid(line, bore(self.model, index), section.height, entry.barrels, True)
+        else:
+            diameter, line = (
+                snapped(entry.diameter, self._pipes.catalogue),
+                self._as_in(entry, line),
+            )
+            require_room(self.context, zip(line.ends, line.inverts, strict=True), diameter)
+            laid = _Laid(line, diameter, diameter, entry.barrels)
+        size = laid.diameter * laid.count ** (1 / MANNING_EXPONENT)
+        if laid != self._laid(index, size):
+            self._drawn[index] = laid
+        return index, size
+
+    def _conduit_of(self, entry: ReliefEntry) -> int:
+        model = self.model
+        if model.link_index(entry.id) is None and model.node_index(entry.id) is not None:
+            raise Refused("id", f'"{entry.id}" is a node. Add the node that it leads to, as `to`.')
+        index = link_named(model, entry.id, "conduit")
+        if not is_pipe(model.links[index]):
+            raise Refused("id", f"{entry.id} is no closed pipe. Give a route, with `to`.")
+        if entry.diameter is None:
+            return index
+        if self._refused(self._line(index)):
+            raise Refused(
+                "diameter",
+                f"SWMM takes no second link beside {entry.id}. Leave out the diameter, and give "
+                "the number of barrels like today's.",
+            )
+        # Without backwater a second pipe needs a divider, as a route has.
+        return index if model.routing == "DYNWAVE" else self._new_route(self._line(index))
+
+    def _route_of(self, entry: ReliefEntry) -> int:
+        model = self.model
+        ends = node_named(model, entry.id), node_named(model, entry.to or "", "to")
+        if ends[0] == ends[1]:
+            raise Refused("to", "it starts and ends at the same node. Correct one.")
+        offered = [k for k, route in enumerate(self._routes) if route.ends == ends]
+        for k in offered:
+            if self._as_in(entry, self._routes[k]) is self._routes[k]:
+                return self._first_route + k
+        if not (offered or entry.length):
+            raise Refused("to", "relief.routes offers no such route, so it needs a length. Add it.")
+        inverts = model.nodes[ends[0]].invert, model.nodes[ends[1]].invert
+        usual = self._routes[offered[0]] if offered else _Line(ends, inverts, 0.0, _ROUGHNESS)
+        line = self._as_in(entry, usual)
+        if fault := self._refused(line):
+            raise Refused("to", f"{fault}.")
+        return self._new_route(line)
+
+    def _new_route(self, line: _Line) -> int:
+        if line not in self._routes:
+            self._routes.append(line)
+        return self._first_route + self._routes.index(line)
+
+    def _as_in(self, entry: ReliefEntry, usual: _Line) -> _Line:
+        """`usual` itself, unless the entry gives other figures."""
+        inverts = []
+        for k, name in enumerate(("start_invert", "end_invert")):
+            given, node = getattr(entry, name), self.model.nodes[usual.ends[k]]
+            if given is not None and given < node.invert and not is_same(given, node.invert):
+                level = self.context.units.text(node.invert, "m", ".3f")
+                raise Refused(
+                    name,
+                    f"its invert is below that of {node.id}, {level}. Give a level, not an offset.",
+                )
+            inverts.append(usual.inverts[k] if given is None else max(given, node.invert))
+        figures = entry.length or usual.length, entry.roughness or usual.roughness
+        line = _Line(usual.ends, (inverts[0], inverts[1]), *figures)
+        return usual if line.is_like(usual) else line
+
+    def lock(self, index: int) -> str:
+        if index >= self._first_route:
+            return ""
+        return lock_on_link(self.context, index, self.options.allow, self.options.lock, self.name)
+
+    def within_limits(self, index: int, size: float) -> float:
+        laid, options = self._laid(index, size), self.options
+        if laid.as_barrels:
+            fits = (
+                laid.count <= options.max_barrels or "max_barrels" not in options.model_fields_set
+            )
+        else:
+            cover = self._room(laid.line) - laid.height
+            fits = cover >= self._pipes.options.min_cover - LEVEL_TOLERANCE
+        if fits and laid.diameter <= (options.max_diameter or math.inf):
+            return size
+        return max((each for each in self.sizes(index) if each < size), default=0.0)
+
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         laid = self._laid(index, size)
         line, cover = laid.line, self._room(laid.line) - laid.height
         return ReliefWork(
             self.kind,
-            self._name(index),
+            self.name_of(index),
             0.0,
             laid.diameter,
             self.price(index, size),
@@ -296,20 +461,17 @@ class ReliefPipe(Measure):
     def cautions(self, design: Design, runs: Sequence[Run]) -> Iterator[str]:
         least = self._pipes.options.min_cover - LEVEL_TOLERANCE
         laid = {index: self._laid(index, size) for index, size in self.works_in(design).items()}
-        quotes = {self._name(i): self._quote(i, size) for i, size in self.works_in(design).items()}
+        quotes = {
+            self.name_of(i): self._quote(i, size) for i, size in self.works_in(design).items()
+        }
         yield from beyond_the_bands(quotes, self.context.rates.pipes)
         if bare := [
-            self._name(i) for i, p in laid.items() if self._room(p.line) - p.height < least
+            self.name_of(i) for i, p in laid.items() if self._room(p.line) - p.height < least
         ]:
             yield (
                 f"Relief pipes have less cover than pipes.min_cover ({some(bare)}). A barrel like "
                 "today's is allowed that, but may need a protecting slab, which is not priced."
             )
-
-    def _name(self, index: int) -> str:
-        if index < self._first_route:
-            return self.model.links[index].id
-        return self.model.nodes[self._line(index).ends[0]].id
 
     def _line(self, index: int) -> _Line:
         if index >= self._first_route:
@@ -423,6 +585,7 @@ class ReliefPipe(Measure):
             line.length,
             line.roughness,
             laid.diameter,
+            barrels=laid.count,
         )
         if end.kind == "outfall":
             construction.relies_on(end.row)

@@ -1,10 +1,10 @@
 """On-line tanks: a junction becomes storage, or storage gains plan area."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -15,12 +15,18 @@ from swmmopt.inp.difference import Difference
 from swmmopt.inp.edit import Token
 from swmmopt.inp.operation import pressure_nodes, volumes_read
 from swmmopt.inp.plots import Plot, read_plots
-from swmmopt.inp.select import assign, unlocked
+from swmmopt.inp.select import assign, lock_on, unlocked
 from swmmopt.inp.shapes import curve_points
 from swmmopt.inp.storage import storage_volume
 from swmmopt.measures.base import LEVEL_TOLERANCE, MEASURES, Context, Measure, Place, Symbol
 from swmmopt.measures.design import Design, changed
 from swmmopt.measures.effects import Storage
+from swmmopt.measures.entry import (
+    Entry,
+    Refused,
+    node_named,
+    snapped,
+)
 from swmmopt.measures.pricing import (
     OWN_FUNCTION,
     all_given,
@@ -113,6 +119,16 @@ class TankWork(Work):
     peak_level_m: float
 
 
+class TankEntry(Entry):
+    size_key: ClassVar[str] = "area"
+
+    area: Size = setting(..., "The plan area added.", "m²")
+
+    @classmethod
+    def sizes_of(cls, work: Mapping[str, Any]) -> dict[str, Any]:
+        return {"area": work["after"] - work["before"]}
+
+
 @MEASURES.register
 class Tank(Measure):
     """Its sites are nodes, and its size is the added plan area in m²."""
@@ -120,6 +136,7 @@ class Tank(Measure):
     kind, name, order, noun = "tank", "tanks", 1, "tank"
     Options = Tanks
     options: Tanks
+    Sizes = TankEntry
     default_in = ("guided", "ga", "reduced")
     symbol, linear = Symbol("Tank", "square", "green"), False
     figures: ClassVar = {
@@ -161,7 +178,11 @@ class Tank(Measure):
         options = self.options
         if options.sites and index not in self._plots:
             return ()
-        most = self._limits.get(index, options.max_area)
+        most = self._most_area(index, depth, options.max_area)
+        return multiples(options.step, math.floor(most / options.step + 1e-9))
+
+    def _most_area(self, index: int, depth: float, otherwise: float) -> float:
+        options, most = self.options, self._limits.get(index, otherwise)
         if index in self._plots:
             most = min(most, self._plots[index].area)
         if options.max_volume:
@@ -170,7 +191,7 @@ class Tank(Measure):
             most = min(most, options.prices[-1][0] / depth)
         if self._rates:
             most = min(most, self._rates.largest / depth)
-        return multiples(options.step, math.floor(most / options.step + 1e-9))
+        return most
 
     def obstacle(self, index: int) -> str:
         name = self.model.nodes[index].id
@@ -247,6 +268,31 @@ class Tank(Measure):
                 difference.account_for(node.id, "STORAGE")
         return found
 
+    def adopt(self, entry: TankEntry) -> tuple[int, float]:
+        index = node_named(self.model, entry.id)
+        if why := self._impossible.get(index):
+            raise Refused("id", f"{entry.id} cannot take a tank: {why}. Choose another node.")
+        return index, snapped(entry.area, self.areas(index, self._depth(index)))
+
+    def lock(self, index: int) -> str:
+        own = lock_on(self.model.nodes, index, self.options.allow, self.options.lock, self.name)
+        return own or self.no_land(index)
+
+    def no_land(self, index: int) -> str:
+        """The setting that leaves a node no land for a tank of any kind."""
+        if self.options.sites and index not in self._plots:
+            return "tanks.sites"
+        return "tanks.limits" if self._limits.get(index) == 0 else ""
+
+    def within_limits(self, index: int, size: float) -> float:
+        return self.within_land(index, size, self._depth(index))
+
+    def within_land(self, index: int, area: float, depth: float) -> float:
+        """The area, or the largest on offer if it passes a limit that the user gave."""
+        given = self.options.model_fields_set
+        most = self._most_area(index, depth, self.options.max_area if "max_area" in given else area)
+        return area if area <= most else max(self.areas(index, depth), default=0.0)
+
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         node, depth = self.model.nodes[index], self._depth(index)
         had, cost = storage_volume(self.model, node) / depth, self.price(index, size)
@@ -311,6 +357,9 @@ class Tank(Measure):
                 f"No node is within tanks.site_distance of these plots, so they were not used: "
                 f"{some(self._unused_plots)}."
             )
+        for i in tanks if self.context.scheme is None else ():
+            if i in self._unfit:
+                yield f"Check the tank at {nodes[i].id}: {self._unfit[i]}."
         shallow = [nodes[i].id for i in tanks if self.context.has_no_ground(i)]
         if shallow:
             yield (
@@ -342,7 +391,21 @@ class Tank(Measure):
 
     @cached_property
     def _unfit(self) -> dict[int, str]:
-        """Nodes where a tank is an error, or would change how something else works, and why."""
+        """Nodes that a search gives no tank, since it would change how something else works."""
+        model, unfit = self.model, dict(self._impossible)
+        for link in model.links:
+            if link.kind == "pump":
+                curve = model.document.named("CURVES", link.row.word(3))
+                if curve and curve[0].word(1) == "PUMP1":
+                    unfit[link.up] = f"the curve of pump {link.id} reads its volume"
+        unfit |= dict.fromkeys(volumes_read(model), "a control rule reads its volume")
+        if not self.options.on_pressure_mains:
+            unfit |= dict.fromkeys(pressure_nodes(model), "it is on a pressure main")
+        return unfit
+
+    @cached_property
+    def _impossible(self) -> dict[int, str]:
+        """Nodes where a tank is an error, and why."""
         model, document, unfit = self.model, self.model.document, {}
         for i, node in enumerate(model.nodes):
             shape = node.row.word(4)
@@ -361,13 +424,6 @@ class Tank(Measure):
         for link in model.links:
             if link.section and link.section.shape == "DUMMY":
                 unfit[link.up] = "SWMM allows no dummy conduit out of a tank"
-            elif link.kind == "pump":
-                curve = document.named("CURVES", link.row.word(3))
-                if curve and curve[0].word(1) == "PUMP1":
-                    unfit[link.up] = f"the curve of pump {link.id} reads its volume"
-        unfit |= dict.fromkeys(volumes_read(model), "a control rule reads its volume")
-        if not self.options.on_pressure_mains:
-            unfit |= dict.fromkeys(pressure_nodes(model), "it is on a pressure main")
         return unfit
 
 

@@ -25,6 +25,8 @@ class Work:
         empties: False if it is not yet down when a simulation ends, and so takes longer.
         priced_as: The surface and the band of depth of its rate, where those choose it.
         elements: The name of every SWMM object that it adds or changes.
+        pinned: Whether a scheme file demands it, at this size.
+        funded: Whether someone else pays for it. Its `cost` is then in no total.
     """
 
     kind: str
@@ -42,3 +44,5 @@ class Work:
     hours_to_empty: float | None = None
     empties: bool | None = None
     priced_as: str | None = None
+    pinned: bool = False
+    funded: bool = False

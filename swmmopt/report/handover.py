@@ -55,6 +55,8 @@ def _contents(report: Report, record: Record, names: list[str]) -> Iterator[tupl
     options, on_top = record["settings"]["report"], [name for name in names if "/" not in name]
     if models := [name for name in on_top if name.endswith(".inp")]:
         yield models[0], "The SWMM model."
+    if "scheme.toml" in names:
+        yield "scheme.toml", "The works by name and size, to edit, to price or to go on from."
     if WORKBOOK in names:
         yield WORKBOOK, f"{listed([table.title for table in report.bill])}."
     if tables := [name for name in on_top if name.endswith(".csv")]:

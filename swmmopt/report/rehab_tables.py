@@ -1,11 +1,8 @@
 """The tables of `rehab`, `check` and `price`, in the units that people read."""
 
-from collections.abc import Sequence
-
 from swmmopt.measures.base import MEASURES
 from swmmopt.measures.work import Work
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
-from swmmopt.methods.rehab.appraisal.groups import Group, Phase
+from swmmopt.methods.rehab.appraisal.result import Appraisal
 from swmmopt.report.csv import Cell, csv_bytes
 from swmmopt.requirements.base import REQUIREMENTS, Violation
 from swmmopt.units import Units
@@ -30,25 +27,45 @@ def describe_violation(miss: Violation, units: Units, *, name_storm: bool) -> st
     return f"{text} in storm {miss.storm}" if name_storm else text
 
 
-def works_csv(appraisal: Appraisal, groups: Sequence[Group], phases: Sequence[Phase]) -> bytes:
-    units, currency = appraisal.problem.units, appraisal.problem.settings.currency
-    group_of = {site: group.number for group in groups for site in group.sites}
-    phase_of = {number: phase.number for phase in phases for number in phase.groups}
+def describe_misses(appraisal: Appraisal, *, guards: bool | None = None) -> list[str]:
+    """Each violation in words: only of guards, only of service rules, or with None of both."""
+    return [
+        describe_violation(miss, appraisal.units, name_storm=appraisal.names_storms)
+        for miss in appraisal.violations
+        if guards in (None, REQUIREMENTS[miss.rule].is_guard())
+    ]
+
+
+def works_csv(appraisal: Appraisal) -> bytes:
+    units, currency = appraisal.units, appraisal.settings.currency
     rows: list[list[Cell]] = []
     for site, work in appraisal.works.items():
         factor, unit = MEASURES[work.kind].size_unit(units)
-        group = group_of.get(site)
         sizes: list[Cell] = [round(work.before / factor, 2), round(work.after / factor, 2), unit]
         rows.append(
             [work.kind, work.id, *sizes, round(work.cost, 2), currency, describe(work, units)]
         )
-        rows[-1] += [group, phase_of.get(group or 0)]
-    header = "kind id before after unit cost currency description group phase"
+        rows[-1] += [*appraisal.search.when(site), work.pinned, work.funded]
+    header = "kind id before after unit cost currency description group phase pinned funded"
     return csv_bytes(header.split(), rows)
 
 
+def front_csv(appraisal: Appraisal) -> bytes:
+    units, front = appraisal.units, appraisal.search.front
+    money = [
+        f"{name} ({appraisal.settings.currency})" for name in ("investment", "damage", "objective")
+    ]
+    header = ["point", *money, "works", "meets service", "model"]
+    rows = [list(vars(point).values())[: len(header)] for point in front]
+    if appraisal.overflow_names:
+        header.append(f"spill ({units.volume_label})")
+        for row, point in zip(rows, front, strict=True):
+            row.append((point.spill_m3 or 0.0) / units.volume)
+    return csv_bytes(header, rows)
+
+
 def flooding_csv(appraisal: Appraisal) -> bytes:
-    units, currency = appraisal.problem.units, appraisal.problem.settings.currency
+    units, currency = appraisal.units, appraisal.settings.currency
     header = ["node", "storm", "land use", f"flood area ({units.area_label})", "area assumed"]
     for name, unit in (
         ("volume", units.volume_label),

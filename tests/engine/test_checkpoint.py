@@ -28,7 +28,7 @@ def made_from(config=None, waves=(WAVE, WAVE), damage=None, **sections):
     series = "wave FILE a/wave.dat\nother FILE b/wave.dat"
     source = open_model(street(TIMESERIES=series, **sections))
     chosen = load_settings({"tanks": {"limits": LIMITS}, **(config or {})})
-    return json.loads(json.dumps(identity(source, chosen, Custom(damage=damage))))
+    return json.loads(json.dumps(identity(source, chosen, Custom(damage=damage), ())))
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_a_refused_resume_leaves_everything_as_it_was(stored):
 
 def test_a_later_or_damaged_checkpoint_is_explained(stored):
     with closing(sqlite3.connect("out/checkpoint.sqlite")) as db, db:
-        db.execute("UPDATE about SET format = 2")
+        db.execute("UPDATE about SET format = 3")
     with pytest.raises(InputError, match="written by a later swmmopt"):
         swmmopt.rehab("street.inp", **stored)
     write("not a database" * 99, "out/checkpoint.sqlite")

@@ -72,8 +72,8 @@ def test_nothing_outlives_a_command_stopped_in_a_long_run(sent, status, scratch)
 # The search kills itself, so that the moment does not depend on the machine's speed.
 KILLED = """
 import os, sys, psutil, swmmopt
-from swmmopt.methods.rehab.evaluation import store
-store._COMMIT_EVERY = float(sys.argv[2])
+from swmmopt.methods.rehab.evaluation import archive
+archive._COMMIT_EVERY = float(sys.argv[2])
 def watch(progress):
     if progress.simulations >= int(sys.argv[1]):
         psutil.Process().kill()

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from searches import TUNING
 from small_models import (
     QUICK,
     RAIN,
@@ -177,7 +178,7 @@ def test_a_hot_start_lands_on_the_same_nodes_after_conversion(quality):
     works = design(p, tank={"J1": 50, "J2": 50, "J3": 50})
     run = p.verify([works], hydrographs=True)[0].runs[0]
     assert run.series.depth[0] == pytest.approx(start[list(run.series.record.nodes)])
-    ((trial, _),) = Trials(p, shortcuts=False).run([works], [float("inf")])
+    ((trial, _),) = Trials(p, TUNING, shortcuts=False).run([works], [float("inf")])
     assert trial.detail.depth == pytest.approx(run.peak_depth)
     peaks = table(report(hand_over(p, works)), "Node Depth Summary")
     for name, depth in by_name(p, run.peak_depth).items():

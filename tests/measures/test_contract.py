@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from measures.town import town
 from measures.trials import recognised
+from searches import TUNING
 from small_models import flooded, hand_over, problem, report
 
 import swmmopt
@@ -89,7 +90,7 @@ def check_scheme(p, design):
     assert abs(run.continuity_error) < abs(p.baselines[0].continuity_error) + 2
     rims = [i for i, node in enumerate(p.model.nodes) if node.kind != "outfall"]
     assert run.full_depth[rims] == pytest.approx(p.baselines[0].full_depth[rims], abs=1e-4)
-    ((trial, _),) = Trials(p, shortcuts=False).run([design], [math.inf])
+    ((trial, _),) = Trials(p, TUNING, shortcuts=False).run([design], [math.inf])
     assert trial.damage == pytest.approx(scheme.outcome.damage)
 
     found, unpriced = recognised(p, path)
@@ -137,7 +138,7 @@ def test_works_of_many_measures_stand_together(model):
 def test_added_elements_leave_a_hot_start_as_it_was():
     p = problem(*town(hot=True))
     design = everything(p)
-    run = p.run_schemes([(design, (p.builders[0].built(design),))], hydrographs=True)[0].runs[0]
+    run = p.verify([design], hydrographs=True)[0].runs[0]
     start = dict(zip(run.series.record.nodes, run.series.depth[0], strict=True))
     tanks = p.measures.tanks_of(design)
     assert run.added.nodes and run.added.links and tanks

@@ -3,6 +3,7 @@ import re
 
 import pytest
 from measures.trials import assert_is_found, built, recognised
+from searches import TUNING
 from small_models import RAIN, problem, report, street, table
 
 from swmmopt.methods.rehab.evaluation.shortcuts import RUNOFF
@@ -60,7 +61,7 @@ def test_it_replaces_paving_and_leaves_the_area_and_the_grass(units):
 
 def test_reused_runoff_does_not_hide_its_benefit():
     p = problem(estate(), to_search=True)
-    trials, design = Trials(p, shortcuts=True), {GARDEN: 10_000.0}
+    trials, design = Trials(p, TUNING, shortcuts=True), {GARDEN: 10_000.0}
     assert RUNOFF in trials.shortcuts
     ((trial, _),) = trials.run([design], [math.inf])
     assert trial.damage == pytest.approx(p.verify([design])[0].outcome.damage, rel=0.01)
@@ -73,7 +74,7 @@ def test_the_planner_adds_up_only_works_that_can_stand_together():
     }
     two["INFILTRATION"] = "S1 50 5 4 7 0\nS2 50 5 4 7 0"
     p = problem(estate(**two), {"search": {"measures": "green"}}, to_search=True)
-    network = SearchNetwork(p)
+    network = SearchNetwork(p, TUNING)
     options = node_choices(p, network.effects, network.surrogate, [0], network.tuning.planning)[0]
     ways, prices = options.inflows.changes, options.inflows.prices
     assert max(map(len, ways)) == 2 and list(prices) == sorted(prices)

@@ -41,7 +41,7 @@ def test_the_rows_on_its_page_are_true(kind):
     page, p = page_of(kind).read_text("utf-8"), problem(*town())
     blocks = re.findall(r"^```ini\n(.*?)^```", page, re.M | re.S)
     for block, design in zip(blocks, SHOWN[kind], strict=True):
-        shown, written = Document.from_bytes(block.encode(), ""), p.builders[0].built(design)
+        shown, written = Document.from_bytes(block.encode(), ""), p.cases[0].builder.built(design)
         for section, _ in shown.headers:
             rows = [list(map(value_of, row.tokens)) for row in written.document.rows(section)]
             for row in shown.rows(section):

@@ -2,7 +2,7 @@ import pytest
 from measures.trials import assert_is_found, built, peak_flows, plateau, recognised
 from small_models import problem, street
 
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
+from swmmopt.methods.rehab.appraisal.figures import appraise
 
 NO_LAND = {"tanks": {"max_area": 50}}
 PUMP = ("pump", 0)
@@ -56,14 +56,14 @@ def test_a_far_larger_pump_does_not_empty_a_small_well_within_a_step():
 
 def test_energy_and_upkeep_count_in_the_whole_life_cost():
     p = problem(station(), {"storms": [{"return_period": 10}], "pumps": {"hours": 500}})
-    appraisal = Appraisal(p, p.verify([{PUMP: 3.15}])[0])
+    (scheme,) = p.verify([{PUMP: 3.15}])
+    appraisal = appraise(p, scheme)
     (work,) = appraisal.works.values()
     power = 9.81 * 0.215 * (5 + 2) / 0.6
     assert (work.power_kw, work.energy_kwh) == pytest.approx((power, 500 * power))
     years = (1 - 1.035**-50) / 0.035
     assert appraisal.cost.upkeep == pytest.approx((0.03 * work.cost + 0.2 * 500 * power) * years)
-    outcome = appraisal.scheme.outcome
-    assert p.goal.value(outcome) == pytest.approx(sum(vars(appraisal.cost).values()))
+    assert p.goal.value(scheme.outcome) == pytest.approx(sum(vars(appraisal.cost).values()))
 
 
 def test_a_pump_that_shares_its_curve_leaves_the_other_alone():

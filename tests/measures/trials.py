@@ -1,22 +1,20 @@
 """Brute force against the search, and single works by name."""
 
 import math
-from contextlib import closing
 from itertools import product
 
-from small_models import hand_over, pool, problem, report, table
+from searches import TUNING, verifier
+from small_models import hand_over, problem, report, table
 
 from swmmopt.commands.source import open_model
 from swmmopt.methods.rehab.appraisal.comparison import works_in
-from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
-from swmmopt.methods.rehab.evaluation.store import Store
 from swmmopt.methods.rehab.evaluation.trials import Trials
-from swmmopt.methods.rehab.problem import Problem
+from swmmopt.methods.rehab.problem import run_schemes
 from swmmopt.methods.rehab.solve import solve
 
 
 def least_objective(p, designs):
-    outcomes = Trials(p, shortcuts=False).run(designs, [math.inf] * len(designs))
+    outcomes = Trials(p, TUNING, shortcuts=False).run(designs, [math.inf] * len(designs))
     return min((p.objective(o) for o, _ in outcomes if p.goal.admits(o)), default=math.inf)
 
 
@@ -38,8 +36,7 @@ def assert_is_found(kind, path, config=None, runs=40):
         if site not in own and p.measures.price(site, size) < 1.3 * best
     ]
     assert min(p.today.damage, least_objective(p, list(filter(None, others)))) > 1.3 * best
-    with closing(Store(None, {})) as store:
-        found = solve(Evaluator(p, store, 1)).scheme.outcome
+    found = solve(verifier(p)).scheme.outcome
     assert kind in {each for each, _ in found.design}
     assert p.objective(found) <= 1.02 * best
 
@@ -62,9 +59,9 @@ def peak_depths(path):
 def recognised(p, path):
     """The works in a scheme and its other changes, as `price` finds them, on the tests' worker."""
     scheme = open_model(path).model
-    priced = Problem(p.model, p.settings, pool(), scheme=scheme)
+    priced = p.anew(scheme)
     design, unpriced = works_in(scheme, priced.measures)
-    (verified,) = priced.run_schemes([(design, (scheme,))], hydrographs=False)
+    (verified,) = run_schemes([(priced, design, (scheme,))], hydrographs=False)
     return list(priced.measures.works(design, verified.runs).values()), unpriced
 
 

@@ -24,7 +24,7 @@ from swmmopt import InputError
 from swmmopt.all_settings import released_values
 from swmmopt.commands.source import open_model
 from swmmopt.methods.rehab.appraisal.cautions import cautions
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
+from swmmopt.methods.rehab.appraisal.figures import appraise
 
 PIPES = STREET["XSECTIONS"]
 HILL = {
@@ -36,7 +36,7 @@ PLACED = "J1 1000 0\nJ2 1100 0\nJ3 1200 0\nOUT 1300 0"
 
 def scheduled(p, **works):
     scheme = p.verify([design(p, **works)], hydrographs=True)[0]
-    return list(Appraisal(p, scheme).works.values()), " ".join(cautions(p, scheme))
+    return list(appraise(p, scheme).works.values()), " ".join(cautions(p, scheme))
 
 
 def rehab(path, config, **flags):

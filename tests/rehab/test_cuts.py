@@ -2,20 +2,18 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import networks
 import pytest
+from searches import TUNING, verifier
 from small_models import AS_LOSSES, RAIN, STREET, design, problem, street
 
 import swmmopt
 from swmmopt.methods.rehab.evaluation.cuts.storm import IN_SPACE, IN_STEP, IN_TIME
-from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
-from swmmopt.methods.rehab.evaluation.store import Store
 from swmmopt.methods.rehab.evaluation.trials import Trials
 from swmmopt.methods.rehab.search import prune
-from swmmopt.methods.rehab.search.guided.repair import mended
+from swmmopt.methods.rehab.search.guided.repair import repaired_once
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch
 
 CUT = {"search": {"cuts": "always"}}
@@ -55,7 +53,7 @@ def town(*, side_fall=1.0, trunk=0.8, options=DAY, **sections):
 def judged(path, config=None, **works):
     """The trials, the design's outcome in them and the runs that it took, and its whole run's."""
     p = problem(path, {**CUT, **(config or {})}, to_search=True)
-    trials, works = Trials(p, shortcuts=True), design(p, **works)
+    trials, works = Trials(p, TUNING, shortcuts=True), design(p, **works)
     ((cut, runs),) = trials.run([works], [math.inf])
     whole = p.verify([works])[0].outcome
     close = 0.06 if whole.guard else 0.03  # a flood that grows is overstated on purpose
@@ -89,7 +87,7 @@ def test_steps_are_lengthened_where_a_short_pipe_far_from_the_flood_sets_them():
     assert trials.shortcuts == [IN_STEP, IN_TIME, IN_SPACE]
     assert 0 < whole.damage < 0.9 * p.today.damage
     quick = trials.cuts.share
-    trials.cuts.widen()
+    trials = trials.in_wider_cuts()
     assert trials.shortcuts == [IN_TIME, IN_SPACE]
     assert trials.cuts.share > 2 * quick
 
@@ -118,7 +116,7 @@ def test_steps_are_not_lengthened_so_far_that_the_flood_changes():
 
 
 def test_a_fast_model_is_not_cut():
-    assert not Trials(problem(town(), to_search=True), shortcuts=True).cuts.in_use
+    assert not Trials(problem(town(), to_search=True), TUNING, shortcuts=True).cuts.in_use
 
 
 def test_harm_pushed_far_downstream_is_seen():
@@ -147,8 +145,8 @@ def test_water_that_backs_up_into_a_branch_widens_the_cut():
     trials, runs, whole, _ = judged(path, pipe={"P1": 0.6})
     assert IN_SPACE in trials.shortcuts
     assert runs > 1
-    trials.cuts.to_beat = 1.0  # which the pipe alone costs more than
-    assert trials.run([whole.design], [math.inf])[0][1] == 1
+    to_beat = 1.0  # which the pipe alone costs more than
+    assert trials.run([whole.design], [math.inf], to_beat=to_beat)[0][1] == 1
 
 
 def test_water_that_rises_at_the_edge_and_goes_no_further_does_not():
@@ -305,7 +303,7 @@ def test_spills_are_routed_too():
 )
 def test_generated_networks(features):
     p = problem(networks.write("m.inp", 120, 3, features), CUT, to_search=True)
-    trials, damage = Trials(p, shortcuts=True), p.today.detail.damage
+    trials, damage = Trials(p, TUNING, shortcuts=True), p.today.detail.damage
     works = {("tank", int(damage.argmax())): 30.0}
     ((cut, _),) = trials.run([works], [math.inf])
     assert trials.cuts.in_use
@@ -316,18 +314,17 @@ def test_a_cut_that_hides_a_flood_is_found_out_and_does_not_choose_the_winner():
     """Hours later comes a long, low flow, which does no harm today but overfills a throttle."""
     slow = "\nwave 12 0\nwave 12.5 0.09\nwave 18 0.09\nwave 18.5 0"
     p = problem(town(TIMESERIES=waves((2, 0.8)) + slow), CUT | AS_LOSSES, to_search=True)
-    evaluator = Evaluator(p, Store(), 1)
-    throttled = design(p, tank={"J1": 500}, control={"P1": 150})
+    judge, throttled = verifier(p), design(p, tank={"J1": 500}, control={"P1": 150})
     plain, seen = design(p, tank={"J1": 900}), []
 
-    def search():
+    def search(evaluator, _):
         evaluator.evaluate([plain, throttled])
         seen.append(evaluator.best.design)
         return "stalled"
 
-    evaluator.checks.searched(search, lambda: None, None)
+    judge.run(search, None)
     assert seen == [throttled, plain]
-    assert "did not match its run on part of the model" in evaluator.checks.warnings[0]
+    assert "did not match its run on part of the model" in judge.warnings[0]
     by_whole_runs = min(p.verify([plain, throttled]), key=lambda v: p.goal.rank(v.outcome))
     assert by_whole_runs.outcome.design == plain
 
@@ -336,15 +333,15 @@ def test_a_cut_that_hides_a_flood_is_found_out_and_does_not_choose_the_winner():
 def test_a_gap_too_small_to_search_again_for_is_still_told(hidden, told):
     """`hidden` is the share of today's damage that the trial missed."""
     p = problem(town(), CUT | {"damage": {"classes": {"average": 200_000}}}, to_search=True)
-    evaluator = Evaluator(p, Store(), 1)
-    (trial,) = evaluator.evaluate([design(p, tank={"J1": 300})])
-    evaluator.ranking.consider(replace(trial, damage=trial.damage - hidden * p.today.damage), 1)
-    evaluator.checks.searched(lambda: "stalled", lambda: None, None)
-    assert evaluator.trials.cuts.edition == 1
-    assert ["is dearer than" in each for each in evaluator.checks.warnings] == [True] * told
+    judge = verifier(p)
+    (trial,) = judge.evaluator.evaluate([design(p, tank={"J1": 300})])
+    judge.ranking.consider(replace(trial, damage=trial.damage - hidden * p.today.damage), 1)
+    judge.run(lambda *_: "stalled", None)
+    assert judge.evaluator.trials.fidelity.cut == 1
+    assert ["is dearer than" in each for each in judge.warnings] == [True] * told
 
 
-def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
+def test_a_trivial_flood_that_only_the_whole_run_shows_is_repaired_and_the_cut_is_kept():
     """J7 just passes a later wave today. With a tank still draining, 3 m³ of it come out."""
     path = town(
         trunk=0.35,
@@ -353,40 +350,42 @@ def test_a_splash_that_only_the_whole_run_shows_is_mended_and_the_cut_is_kept():
         _INFLOWS="J7 FLOW late FLOW 1 1",
     )
     p = problem(path, CUT | AS_LOSSES, to_search=True)
-    evaluator = Evaluator(p, Store(), 1)
-    state, checks = GuidedSearch(evaluator, 0).state(p.goal), evaluator.checks
-    throttled = design(p, tank={"J1": 400}, control={"P1": 900})
-    assert not evaluator.evaluate([throttled])[0].guard
+
+    def repair(evaluator, tried):
+        return repaired_once(GuidedSearch(evaluator, 0, TUNING).state(p.goal), tried)
+
+    judge, throttled = verifier(p), design(p, tank={"J1": 400}, control={"P1": 900})
+    assert not judge.evaluator.evaluate([throttled])[0].guard
     assert p.verify([throttled])[0].outcome.guard
-    checks.searched(lambda: "stalled", lambda: None, partial(mended, state))
-    assert evaluator.trials.cuts.edition == 1
-    (warning,) = checks.warnings
+    judge.run(lambda *_: "stalled", repair)
+    assert judge.evaluator.trials.fidelity.cut == 1
+    (warning,) = judge.warnings
     assert "is dearer than" in warning
-    winner = checks.winner
+    winner = judge.winner
     assert winner.runs[0].flood_volume.max() < 1
     assert p.objective(winner.outcome) < p.objective(p.today) / 2
-    # A runner-up that needs no mending is cheaper than the mended leader.
-    evaluator = Evaluator(p, Store(), 1)
-    (leader, second) = evaluator.evaluate([throttled, design(p, tank={"J1": 242})])
+    # A runner-up that needs no repair is cheaper than the repaired leader.
+    judge = verifier(p)
+    (leader, second) = judge.evaluator.evaluate([throttled, design(p, tank={"J1": 242})])
     assert p.objective(leader) < p.objective(second) < p.objective(winner.outcome)
-    evaluator.checks.searched(lambda: "stalled", lambda: None, partial(mended, state))
-    assert evaluator.checks.winner.outcome.design == second.design
+    judge.run(lambda *_: "stalled", repair)
+    assert judge.winner.outcome.design == second.design
 
 
 @pytest.mark.parametrize("cut", [True, False])
-def test_where_trials_are_dear_idle_works_are_pruned_many_at_a_time(monkeypatch, cut):
+def test_where_trials_are_dear_idle_works_are_pruned_many_at_a_time(cut):
     p = problem(town(options={**DAY, "END_TIME": "12:00"}), CUT, to_search=True)
     cure = design(p, tank={"J1": 150})
     idle = design(p, pipe={f"Q{i}": 0.5 for i in (4, 8, 12, 16, 20)})
     runs = []
     for most in (math.inf, 0.0):
-        monkeypatch.setattr(prune, "MOST_FOR_PRUNING", most)
-        evaluator = Evaluator(p, Store(), 1)
-        while evaluator.trials.cuts.in_use and not cut:
-            evaluator.trials.cuts.widen()
+        tuning = replace(TUNING, stopping=replace(TUNING.stopping, most_for_pruning=most))
+        if not cut:  # none is cheap enough
+            tuning = replace(tuning, cutting=replace(tuning.cutting, most_share=0.0))
+        evaluator = verifier(p, tuning).evaluator
         evaluator.evaluate([cure | idle])
         assert evaluator.trials.cuts.in_use == cut
-        prune.prune(GuidedSearch(evaluator, 0).state(p.goal))
+        prune.prune(GuidedSearch(evaluator, 0, tuning).state(p.goal))
         assert evaluator.best.design == cure
         runs.append(evaluator.simulations)
     assert runs[1] < len(idle) < runs[0] <= len(cure | idle)

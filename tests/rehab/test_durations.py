@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from searches import TUNING
 from small_models import RAIN, design, problem, street
 
 import swmmopt
@@ -59,7 +60,7 @@ def test_a_trial_is_cut_short_by_the_worst_durations_and_not_their_sum():
     p = problem(street(**TWO_STREETS), {"storm": storm}, to_search=True)
     works = design(p, tank={"J1": 50})
     damage = p.verify([works])[0].outcome.damage
-    ran = Trials(p, shortcuts=True).run([works, works], [1.02 * damage, 0.9 * damage])
+    ran = Trials(p, TUNING, shortcuts=True).run([works, works], [1.02 * damage, 0.9 * damage])
     assert [outcome.damage for outcome, _ in ran] == [pytest.approx(damage, rel=0.01), math.inf]
 
 
@@ -104,7 +105,7 @@ def test_a_trial_is_not_cut_short_for_the_sum_of_separate_floods():
     p = problem(waves((1, 0.5), (31, 0.5), (61, 0.5), ponding="NO"), to_search=True)
     works = design(p, tank={"J1": 50})
     damage = p.verify([works])[0].outcome.damage
-    ((outcome, _),) = Trials(p, shortcuts=True).run([works], [1.05 * damage])
+    ((outcome, _),) = Trials(p, TUNING, shortcuts=True).run([works], [1.05 * damage])
     assert outcome.damage == pytest.approx(damage, rel=0.01)
 
 
@@ -121,10 +122,11 @@ def test_a_storm_that_binds_joins_those_that_govern():
     storms = [SHORT, LONG, *({**IDF, "duration": minutes} for minutes in (10, 30, 60))]
     config = {"storms": [storm | {"return_period": 30} for storm in storms]}
     p = problem(street(**TWO_STREETS), config, to_search=True)
-    trials, works = Trials(p, shortcuts=True), design(p, tank={"J3": 50})
+    trials, works = Trials(p, TUNING, shortcuts=True), design(p, tank={"J3": 50})
     ((narrow, runs),) = trials.run([works], [math.inf])
-    outcome, governing = trials.check(works)
-    whole = p.verify([works])[0].outcome.damage
+    (verified,) = p.verify([works])
+    whole, governing = verified.outcome.damage, trials.governing(works, verified.every_run)
+    ((outcome, _),) = trials.in_storms(governing).run([works], [math.inf])
     assert runs == 1 and narrow.damage < 0.99 * whole
     assert {p.scenarios[i].name for i in governing} == {"T30 20 min", "T30 180 min"}
     assert outcome.damage == pytest.approx(whole, rel=0.005)

@@ -1,11 +1,9 @@
 """A search with no limit spends its runs by what they cost."""
 
 import pytest
-from searches import only, searched, to_search
+from searches import only, searched, to_search, verifier
 from small_models import AVENUE, design, street
 
-from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
-from swmmopt.methods.rehab.evaluation.store import Store
 from swmmopt.methods.rehab.search.guided.planning import Planning
 from swmmopt.methods.rehab.search.guided.stopping import patience
 from swmmopt.methods.rehab.tuning import Stopping
@@ -39,6 +37,6 @@ def test_a_slow_model_that_no_cut_helps_gets_few_plans(cuts, plans):
 @pytest.mark.parametrize(("cuts", "effort"), [("never", 10), ("always", 4)])
 def test_explaining_a_slow_models_scheme_gets_under_half_of_the_searchs_work(cuts, effort):
     p = to_search(street(**AVENUE), cuts=cuts)
-    evaluator = Evaluator(p, Store(), 1)
-    evaluator.evaluate([design(p, tank={"J1": 50 + area}) for area in range(10)])
-    assert evaluator.effort_to_explain == pytest.approx(effort)
+    judge = verifier(p)
+    judge.evaluator.evaluate([design(p, tank={"J1": 50 + area}) for area in range(10)])
+    assert judge.effort(judge.allowance.simulations) == pytest.approx(effort)

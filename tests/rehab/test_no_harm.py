@@ -3,17 +3,18 @@
 import math
 
 import pytest
+from searches import TUNING
 from small_models import SEALED, STREET, design, hand_over, problem, report, street, table
 
 import swmmopt
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
+from swmmopt.methods.rehab.appraisal.figures import appraise
 from swmmopt.methods.rehab.evaluation.trials import Trials
 
 HARMLESS = {"damage": {"classes": {"average": 0.01}}, "search": {"explain_runs": 0}}
 
 
 def appraised(p, **works):
-    return Appraisal(p, p.verify([design(p, **works)], hydrographs=True)[0])
+    return appraise(p, p.verify([design(p, **works)], hydrographs=True)[0])
 
 
 def missed(appraisal, rule):
@@ -77,7 +78,7 @@ def test_the_time_to_empty_is_that_of_an_orifice_by_hand():
         XSECTIONS=STREET["XSECTIONS"].replace("P1 CIRCULAR 0.3", "P1 CIRCULAR 0.1"),
     )
     scheme = appraised(problem(path), tank={"J1": 150})
-    peak, (tank,) = scheme.scheme.runs[0].peak_depth[0], scheme.works.values()
+    peak, (tank,) = scheme.runs[0].peak_depth[0], scheme.works.values()
     fall = math.sqrt(peak - 0.05) - math.sqrt(0.2 - 0.05)
     hours = 2 * 150 * fall / (0.6 * math.pi * 0.05**2 * math.sqrt(2 * 9.81)) / 3600
     assert tank.empties
@@ -98,7 +99,7 @@ def test_a_tank_in_a_pit_never_empties(dry_weather):
 def test_dry_weather_flow_does_not_keep_a_tank_from_being_empty(source):
     p = problem(street(**source), {"service": {"empty_within": 3}})
     scheme = appraised(p, tank={"J1": 200})
-    assert scheme.scheme.runs[0].final_depth[0] > 0.05 * 2
+    assert scheme.runs[0].final_depth[0] > 0.05 * 2
     assert not scheme.violations
 
 
@@ -128,7 +129,7 @@ def test_water_lost_at_a_node_is_caught_though_the_system_balances():
     error = float(table(report(hand_over(p, works)), "Node Inflow Summary")["J1"][7])
     assert [v.rule for v in scheme.violations] == ["node_balance"]
     assert missed(scheme, "node_balance")["J1"] == pytest.approx(100 * error / (100 + error), abs=3)
-    ((trial, _),) = Trials(p, shortcuts=True).run([works], [math.inf])
+    ((trial, _),) = Trials(p, TUNING, shortcuts=True).run([works], [math.inf])
     assert trial.guard
 
 

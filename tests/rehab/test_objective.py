@@ -52,7 +52,7 @@ def damages(rows):
             street({"END_TIME": "00:05"}, JUNCTIONS=f"J1 10 2 0 0 {area}\nJ2 9\nJ3 8"),
             {"damage": {"spread": False}},
         )
-        found.append(p.damage(np.array([volume, 0, 0, 0]))[0])
+        found.append(p.ponds.of_volume(np.array([volume, 0, 0, 0]))[0])
     return found
 
 

@@ -9,7 +9,7 @@ from small_models import RAIN, STREET, design, flooded, problem, report, street,
 
 import swmmopt
 from swmmopt import InputError
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
+from swmmopt.methods.rehab.appraisal.figures import appraise
 
 # J2 spills over a weir into a ditch, once the 200 mm pipe below it is full.
 SEWER = {
@@ -92,7 +92,7 @@ def test_water_still_held_is_not_saved_until_it_drains():
         p = problem(
             sewer({"END_TIME": "00:35"}), {"overflows": RIVER | {"price": 1, "drain_time": hours}}
         )
-        return Appraisal(p, p.verify([design(p, tank={"J2": 400})])[0]).overflows[0]
+        return appraise(p, p.verify([design(p, tank={"J2": 400})])[0]).overflows[0]
 
     early, late = with_tank(0), with_tank(6)
     assert early.held_m3 == early.volume_m3[1] > 0.9 * early.volume_m3[0]
@@ -104,7 +104,7 @@ def test_a_record_gives_yearly_figures_and_a_cap_on_spills():
     """Three of four waves spill in 28 days, which is 39 a year. 15 a year allow one."""
     config = {"overflows": RIVER | {"max_spills": 15}, "economics": {"horizon": 30}}
     p = problem(month(0.5, 0.02, 0.3, 0.2), config)
-    today = Appraisal(p, p.as_it_is)
+    today = appraise(p, p.as_it_is)
     (row,), (miss,) = today.overflows, today.violations
     assert row.spills[0] == 3 and row.spills_a_year[0] == pytest.approx(3 * 365.25 / 28.125)
     assert (miss.rule, miss.node, miss.value, miss.limit) == ("spill_count", "RIVER", 3, 1)

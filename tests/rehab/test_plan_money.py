@@ -105,7 +105,7 @@ def test_each_phase_is_simulated_and_names_every_node_that_it_makes_worse(planne
         worse = {
             node.id
             for i, node in enumerate(p.model.nodes)
-            if flood[i] - min(today[i], last[i]) > 0.001 * p.damage.area[i]
+            if flood[i] - min(today[i], last[i]) > 0.001 * p.ponds.area[i]
         }
         assert phase.damage == pytest.approx(state.outcome.damage)
         assert {node for node, _ in phase.worse} == worse

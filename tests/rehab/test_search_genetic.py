@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from searches import TUNING
 from small_models import ANY_PIPE, design, problem, street, two_floods
 
 import swmmopt
@@ -32,7 +33,7 @@ def test_the_search_space_is_the_papers_41_tanks_by_25_pipes():
 
 def test_a_gene_of_zero_leaves_its_site_as_it_is():
     p = problem(street(), {**SMALL, "search": {"method": "ga"}})
-    coding = Coding(p.measures, p.measures.sizes, None)
+    coding = Coding(p.measures, p.measures.sizes, TUNING.evolving, None)
     assert coding.design([0] * 6) == {}
     works = design(p, tank={"J2": 300}, pipe={"P3": 0.6})
     assert coding.design(coding.chromosome(works)) == works
@@ -87,7 +88,7 @@ def test_the_papers_scenarios_build_only_their_own_measure(method, measure):
 def test_crossover_is_the_share_of_children_that_are_crossed(chance):
     parents = np.arange(2000)[:, None] * np.ones(12, dtype=int)
     ga = SimpleNamespace(numpy_random_generator=np.random.RandomState(0))
-    children = Coding(None, {}, None, chance).cross(parents, parents.shape, ga)
+    children = Coding(None, {}, TUNING.evolving, None, chance).cross(parents, parents.shape, ga)
     changes = (np.diff(children) != 0).sum(axis=1)
     assert changes.max() <= 1
     assert changes.mean() == pytest.approx(chance, abs=0.02)

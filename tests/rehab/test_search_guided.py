@@ -3,6 +3,7 @@ from small_models import PLAIN, flooded, problem, street, two_floods
 
 import swmmopt
 from swmmopt.measures.design import changed
+from swmmopt.schemes.placing import place
 
 
 def district(**flags):
@@ -28,7 +29,8 @@ def test_with_no_limit_it_stalls_and_every_work_left_pays():
     runs, objectives = zip(*result.history, strict=True)
     assert list(runs) == sorted(runs)
     assert (objectives[0], objectives[-1]) == (result.baseline_damage, result.objective)
-    p, works = problem("district.inp"), result._solution.scheme.outcome.design
+    p = problem("district.inp")
+    (works,) = place(result.scheme, p.measures).designs
     for without in p.verify([p.measures.legal(changed(works, [(site, 0)])) for site in works]):
         assert without.outcome.guard or p.objective(without.outcome) > result.objective
 

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from searches import TUNING
 from small_models import (
     QUICK,
     RAIN,
@@ -28,7 +29,7 @@ GROUNDWATER = {
 
 
 def trial_and_full(p, **works):
-    trials, works = Trials(p, shortcuts=True), design(p, **works)
+    trials, works = Trials(p, TUNING, shortcuts=True), design(p, **works)
     ((short, _),) = trials.run([works], [math.inf])
     return trials, short, p.verify([works])[0]
 
@@ -124,7 +125,7 @@ def test_a_late_tide_is_waited_for(stage):
 )
 def test_runs_go_to_the_end_where_something_may_switch_later(switch):
     p = problem(street(**switch), to_search=True)
-    assert EARLY_STOP not in Trials(p, shortcuts=True).shortcuts
+    assert EARLY_STOP not in Trials(p, TUNING, shortcuts=True).shortcuts
 
 
 @pytest.mark.parametrize(

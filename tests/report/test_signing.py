@@ -11,6 +11,7 @@ from small_models import RAIN, model_text, report, street, table, write
 
 import swmmopt
 from swmmopt.cli.summary import print_scheme
+from swmmopt.methods.rehab.appraisal.remaining import Remaining
 from swmmopt.report.draw.drawing import Texts, frame_of
 from swmmopt.report.draw.labels import placed_texts
 from swmmopt.report.page import money
@@ -91,8 +92,8 @@ def test_a_search_s_default_prices_count_though_it_builds_nothing():
 
 def test_floods_left_for_one_reason_share_a_row():
     floods = [("A", 500, "x"), ("B", 400, "y"), ("C", 301.4, "y"), ("D", 9, "z")]
-    remaining = [{"node": n, "damage": d, "reason": r, "remedy": r.upper()} for n, d, r in floods]
-    shown = main_reasons({"remaining": remaining}, "EUR", 2)
+    remaining = [Remaining(n, d, r, r.upper()) for n, d, r in floods]
+    shown = main_reasons(remaining, "EUR", 2)
     assert shown.rows == [["B, C", 701, "y", "Y"], ["A", 500, "x", "X"]]
     assert "1 more flood" in shown.note
 

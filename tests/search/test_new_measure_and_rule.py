@@ -203,7 +203,7 @@ def test_a_rule_on_links_steers_the_search_and_is_checked_and_shown():
 
 def test_an_unknown_kind_is_an_error_wherever_it_turns_up():
     p, works = problem(street()), {("twin", 0): 0.3}
-    for use in (p.measures.investment, p.measures.legal, p.builders[0].built):
+    for use in (p.measures.investment, p.measures.legal, p.cases[0].builder.built):
         with pytest.raises(swmmopt.InputError, match='"twin" is no known kind of work'):
             use(works)
     with pytest.raises(swmmopt.InputError, match='"flow_cap" is no known requirement'):

@@ -6,7 +6,7 @@ from itertools import product
 import networks
 import numpy as np
 import pytest
-from searches import guided, only, to_search
+from searches import TUNING, guided, only, to_search
 from small_models import design, street, write
 
 from swmmopt.engine.pool import Pool
@@ -17,7 +17,6 @@ from swmmopt.methods.rehab.search.guided.planner.node_step import (
 )
 from swmmopt.methods.rehab.search.guided.planner.planner import Planner
 from swmmopt.methods.rehab.search.guided.planning import Planning
-from swmmopt.methods.rehab.tuning import TUNING
 
 SHORT = {"END_TIME": "01:00"}
 SHAPES = {

@@ -5,7 +5,7 @@ A full basin spills at its rim, so the head is known and the flow is what does n
 
 import numpy as np
 import pytest
-from searches import to_search
+from searches import TUNING, to_search
 from small_models import street
 
 from swmmopt.methods.rehab.search.guided.network import SearchNetwork
@@ -45,7 +45,7 @@ def test_each_way_to_build_a_link_passes_what_it_does_in_swmm(works, tailwater, 
     (outfall, level), (measure, config) = TAILWATERS[tailwater], WORKS[works]
     p = to_search(basin(outfall, **TODAY[today]), config, measures=[measure])
     node = p.model.node_index("J1")
-    ratings = SearchNetwork(p).surrogate.nodes[node].ratings
+    ratings = SearchNetwork(p, TUNING).surrogate.nodes[node].ratings
     assert len(ratings.changes) >= 3
     runs = [each.runs[0] for each in p.verify([dict(changes) for changes in ratings.changes])]
     passed = np.array([INFLOW - run.final_overflow[node] for run in runs])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import networks
 import numpy as np
 import pytest
-from searches import guided, only, planning_only, searched, to_search
+from searches import guided, only, planning_only, searched, to_search, verifier
 from small_models import PLAIN, STREET, design, flooded, problem, street
 
 import swmmopt
@@ -38,12 +38,13 @@ def test_a_node_that_a_larger_pipe_floods_is_protected_and_the_pipe_is_kept():
 def test_if_every_leader_fails_its_full_run_another_design_is_still_built():
     path = street(JUNCTIONS="J1 10 2 0 0 500\nJ2 9 2.4 0 0 500\nJ3 8 3 0 0 500")
     p = to_search(path, max_sims=1, explain_runs=0)
-    evaluator, tank = guided(p).evaluator, design(p, tank={"J1": 100})
+    judge, tank = verifier(p), design(p, tank={"J1": 100})
+    evaluator = judge.evaluator
     harmful = p.verify([design(p, pipe={"P1": 0.6})])[0].outcome
     evaluator.ranking.consider(replace(harmful, guard=0.0, damage=0.0, investment=3e4), 0)
     evaluator.evaluate([tank])
     assert evaluator.best.design == harmful.design
-    assert solve(evaluator).scheme.outcome.design == tank
+    assert solve(judge).scheme.outcome.design == tank
 
 
 def test_a_throttle_that_floods_its_own_tank_is_opened():

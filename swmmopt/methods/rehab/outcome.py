@@ -8,6 +8,16 @@ from swmmopt.engine.job import Floats
 from swmmopt.measures.design import Design
 
 
+@dataclass(frozen=True)
+class Fidelity:
+    """How a design was run. Only the verifier compares outcomes of different fidelities."""
+
+    storms: tuple[int, ...]  # indices of the problem's cases
+    narrowed: bool = False  # those are not all of them
+    shortcuts: bool = False
+    cut: int = 0  # 0 for the whole model; otherwise which cut, from the narrowest
+
+
 @dataclass(frozen=True, eq=False)
 class Detail:
     """The run in full, over all storms: by node, and `flow` by link."""
@@ -33,6 +43,7 @@ class Outcome:
     detail: Detail | None = None
     # Of the floods that data errors cause. No search counts it, and no checkpoint keeps it.
     error_damage: float = 0.0
+    fidelity: Fidelity | None = None  # None for a figure that is from no run
 
     @property
     def spill(self) -> float:
@@ -63,6 +74,12 @@ class Goal:
     def admits(self, outcome: Outcome) -> bool:
         return outcome.known and not outcome.guard and outcome.investment <= self.budget
 
-    def rank(self, outcome: Outcome) -> tuple[bool, float, float]:
-        """Lower is better: the guards and the budget first, then service, then money."""
-        return not self.admits(outcome), outcome.service, self.value(outcome)
+    def rank(self, outcome: Outcome) -> tuple[bool, bool, float, float, float]:
+        """Lower is better: the budget and the guards first, then service, then money.
+
+        Where pinned works break a guard, the nearest design leads. Less than a tenth of a typical
+        miss is no reason to prefer one that is dearer.
+        """
+        over = not outcome.known or outcome.investment > self.budget
+        breach = round(outcome.guard, 1)
+        return not self.admits(outcome), over, breach, outcome.service, self.value(outcome)

@@ -10,8 +10,9 @@ import numpy as np
 
 from swmmopt.audit import audit_storms
 from swmmopt.custom import Custom
+from swmmopt.damage import DamageCurve
 from swmmopt.economics import annuity_factor
-from swmmopt.engine.job import Floats, Record, Run, Tally
+from swmmopt.engine.job import Floats, Job, Record, Run, Tally
 from swmmopt.engine.pool import Runner
 from swmmopt.engine.simulate import require_routing, simulate, succeeded
 from swmmopt.engine.stage import Staged
@@ -20,15 +21,17 @@ from swmmopt.inp.model import Model
 from swmmopt.measures.available import Builder, Measures
 from swmmopt.measures.base import Context
 from swmmopt.measures.design import Design
+from swmmopt.methods.rehab.damage.base import DamageModel, weighted
+from swmmopt.methods.rehab.damage.floods import ponds
+from swmmopt.methods.rehab.damage.spills import Spills
 from swmmopt.methods.rehab.evaluation.shortcuts import saving_runoff
-from swmmopt.methods.rehab.flood_damage import FloodDamage
 from swmmopt.methods.rehab.numbering import Numbering
-from swmmopt.methods.rehab.outcome import Detail, Goal, Outcome
-from swmmopt.methods.rehab.scenarios import Scenario, scenarios, worst_of_each_period
+from swmmopt.methods.rehab.outcome import Detail, Fidelity, Goal, Outcome
+from swmmopt.methods.rehab.scenarios import Scenario, scenarios
 from swmmopt.methods.rehab.stress_cases import Change, stress_cases
 from swmmopt.requirements.base import Today
 from swmmopt.requirements.in_force import Requirements
-from swmmopt.requirements.overflows import Account, OverflowOptions, Overflows
+from swmmopt.requirements.overflows import OverflowOptions, Overflows
 from swmmopt.settings.rain import Storm
 from swmmopt.settings.schema import Settings
 from swmmopt.units import Units
@@ -52,6 +55,11 @@ class Verified:
     runs: tuple[Run, ...]
     stressed: tuple[tuple[Model, Run], ...] = ()  # in each stress case that is enforced
 
+    @property
+    def every_run(self) -> tuple[Run, ...]:
+        """One for each of the problem's cases."""
+        return (*self.runs, *(run for _, run in self.stressed))
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -74,30 +82,30 @@ class Problem:
         custom: Custom = Custom(),  # noqa: B008 (frozen)
         *,
         to_search: bool = False,
-        scheme: Model | None = None,
     ) -> None:
         require_routing(model)
         self.model, self.settings, self.runner, self.custom = model, settings, runner, custom
-        self.to_search = to_search
-        self.whole_damage = FloodDamage(model, settings.damage, custom)
+        self.all_ponds = ponds(model, settings.damage, custom)
         self.overflows = Overflows(model, settings.table(OverflowOptions))
         tally = Tally(
             staged_outfalls(model), settings.damage.event_gap * 3600, tuple(model.capture_nodes)
         )
         self.tally = self.overflows.counted_in(tally)
         self.dry_weather = cache(self._dry_weather)
-        self.extra_simulations, self._to_search = 0, to_search
+        self.to_search, self._extra_runs = to_search, 0
+        self._dry_runs: list[Run] = []  # shared with its copies, as `dry_weather` is
         self.scenarios, self.baselines = self._in_order(scenarios(model, settings))
         storms = list(zip(self.scenarios, self.baselines, strict=True))
         self.audit = audit_storms({s.name: (s.model, run) for s, run in storms}, settings)
         # What works are built against: all but the floods that data errors cause.
-        self.damage = self.whole_damage.without(self.audit.flooded)
-        self.measures = Measures(
-            Context(model, settings, custom, self.baselines, scheme), self.audit
-        )
+        self.ponds = self.all_ponds.without(self.audit.flooded)
+        # The objective's damage is the sum of these. Their keys are those of a result's `cost`.
+        self.damage: dict[str, DamageModel] = {"damage": self.ponds}
+        if price := self.overflows.options.price:
+            self.damage["overflows"] = Spills(self.overflows, price)
+        self.measures = Measures(Context(model, settings, custom, self.baselines), self.audit)
         # The storms designed for, then any stress cases in which the guards must hold too.
         self.cases = tuple(self._case(scenario, run) for scenario, run in storms)
-        self.builders = tuple(case.builder for case in self.cases)
         self.requirements = tuple(case.requirements for case in self.cases)
         if settings.stress.enforce:
             self.cases += tuple(self.stress_case(*each) for each in self.stress_cases())
@@ -110,9 +118,7 @@ class Problem:
         # The present value of upkeep, as a share of the investment.
         self.upkeep = economics.upkeep / 100 * annuity if self.whole_life else 0.0
         self._years = annuity if self.whole_life else 0.0
-        budget = settings.search.budget
-        least_cost = Goal(1 + self.upkeep, running_cost=self.running_cost)
-        self.goal = least_cost if budget is None else Goal(BUDGET_WEIGHT, budget)
+        self.in_full = Fidelity(tuple(range(len(self.cases))))
         if self.overflows:
             self.dry_weather()  # for what a scheme still holds, while the engine is at hand
         models = [case.scenario.model for case in self.cases]
@@ -123,18 +129,18 @@ class Problem:
         """With their baselines. Last, where reports look, is the worst of the rarest."""
         runs = self._baselines(found, hydrographs=True)
         rarest = [i for i, s in enumerate(found) if s.return_period == found[-1].return_period]
-        worst = max(rarest, key=lambda i: (self.whole_damage.of(runs[i]).sum(), i))
+        worst = max(rarest, key=lambda i: (self.all_ponds.of(runs[i]).sum(), i))
         order = sorted(range(len(found)), key=lambda i: i == worst)
         return tuple(found[i] for i in order), tuple(runs[i] for i in order)
 
     def _baselines(self, found: Sequence[Scenario], *, hydrographs: bool) -> list[Run]:
         nodes = tuple(range(len(self.model.nodes)))
-        links = tuple(range(len(self.model.links))) if self._to_search else ()
+        links = tuple(range(len(self.model.links))) if self.to_search else ()
         jobs = []
         for scenario in found:
             kept = record(scenario, nodes, links) if hydrographs else None
             job = Staged(scenario.model).job(record=kept, tally=self.tally)
-            shortcuts = hydrographs and self._to_search and self.settings.search.shortcuts
+            shortcuts = hydrographs and self.to_search and self.settings.search.shortcuts
             jobs.append(saving_runoff(job, scenario) if shortcuts else job)
         self.count_extra(len(jobs))
         ran = zip(self.runner.run_all(jobs), found, strict=True)
@@ -146,7 +152,7 @@ class Problem:
             self.settings,
             scenario.return_period,
             baseline,
-            self.whole_damage.curve,
+            self.all_ponds.curve,
             self.dry_weather,
             scenario.years,
         )
@@ -169,11 +175,23 @@ class Problem:
         """A storm that is not designed for, in which only the guards count."""
         return self._case(scenario, today, guards_only=True)
 
-    def with_scheme(self, scheme: Model) -> "Problem":
-        """For pricing another scheme of the user's, against the same runs of today."""
+    def anew(self, drawn: Model | None = None, settings: Settings | None = None) -> "Problem":
+        """With the same runs of today, and measures of its own, to adopt schemes or to recognise
+        one that is `drawn`. Of `settings`, only [search] may differ."""
         other = copy(self)
-        other.measures = Measures(replace(self.measures.context, scheme=scheme), self.audit)
+        other.settings = settings or self.settings
+        context = replace(self.measures.context, settings=other.settings, scheme=drawn)
+        other.measures = Measures(context, self.audit)
+        other.cases = tuple(
+            replace(case, builder=case.builder.of(other.measures)) for case in self.cases
+        )
         return other
+
+    @property
+    def goal(self) -> Goal:
+        if (budget := self.settings.search.budget) is not None:
+            return Goal(BUDGET_WEIGHT, budget)
+        return Goal(1 + self.upkeep, running_cost=self.running_cost)
 
     def in_storms(self, model: Model) -> tuple[Model, ...]:
         """Another version of the network, under the storm of each case."""
@@ -198,14 +216,18 @@ class Problem:
 
     def count_extra(self, runs: int) -> None:
         """Note engine runs that are no part of the search."""
-        self.extra_simulations += runs
+        self._extra_runs += runs
+
+    @property
+    def extra_simulations(self) -> int:
+        return self._extra_runs + len(self._dry_runs)
 
     def _dry_weather(self) -> Floats:
         """The m of water that stand in each node between storms."""
         if not (dry := in_dry_weather(self.model)):
             return np.zeros(len(self.model.nodes))
-        self.count_extra(1)
         run, basins = simulate(dry, self.runner), [n.kind == "storage" for n in self.model.nodes]
+        self._dry_runs.append(run)
         fullest = np.where(basins, _FULLEST_DRY_BASIN, _FULLEST_DRY) * run.full_depth
         return np.minimum(run.peak_depth, fullest)
 
@@ -217,43 +239,51 @@ class Problem:
         floods[:, list(self.tally.not_floods)] = 0.0
         return run.with_floods(floods)
 
-    def flood_loss(self, runs: Sequence[Run | None], damage: FloodDamage | None = None) -> Floats:
-        """The weighted damage at each node, from the runs of the cases."""
-        priced = damage or self.damage
-        ran = zip(self.scenarios, runs, strict=False)
-        losses = ((s, s.weight * priced.of(run)) for s, run in ran if run)
-        return worst_of_each_period(losses, len(self.model.nodes))
-
-    def spills(self, runs: Sequence[Run | None]) -> Floats:
-        """The weighted m³ spilled, at the nodes that feed them. The worst duration counts."""
-        periods: dict[float | None, list[tuple[float, Account]]] = {}
-        for scenario, rules, run in zip(self.scenarios, self.requirements, runs, strict=False):
-            if run and self.overflows:
-                account = self.overflows.account(rules.today, run)
-                periods.setdefault(scenario.return_period, []).append((scenario.weight, account))
+    def loss(self, runs: Sequence[Run | None], *models: DamageModel) -> Floats:
+        """By node, the weighted loss in the runs of the cases: by these models, or else by all."""
         total = np.zeros(len(self.model.nodes))
-        for accounts in periods.values():
-            for k, worst in enumerate(np.argmax([a.volume for _, a in accounts], axis=0)):
-                weight, account = accounts[worst]
-                total += weight * account.volume[k] * account.shares[k]
+        ran = [(case, run) for case, run in zip(self.cases, runs, strict=False) if run]
+        for damage in models or self.damage.values():
+            losses = (
+                (case.scenario, case.scenario.weight, damage.losses(case.requirements.today, run))
+                for case, run in ran
+                if case.scenario.weight
+            )
+            total = total + weighted(losses, len(total))
         return total
 
-    def judge(self, design: Design, runs: Sequence[Run | None]) -> Outcome:
+    def loss_in(self, case: Case, run: Run) -> Floats:
+        """By node, the loss in one storm by every damage model, with no weight."""
+        today = case.requirements.today
+        return np.sum([each.losses(today, run).by_node for each in self.damage.values()], axis=0)
+
+    def bound(self, scenario: Scenario) -> DamageCurve | None:
+        """Of flood volumes as a worker sees them: a run's weighted loss is no less than this."""
+        curve = next(filter(None, (each.bound() for each in self.damage.values())), None)
+        if curve is None:
+            return None
+        worth = scenario.weight * curve.worth
+        worth[list(self.tally.not_floods)] = 0.0
+        return replace(curve, worth=worth)
+
+    def judge(self, design: Design, runs: Sequence[Run | None], fidelity: Fidelity) -> Outcome:
         """Price a design from a run for each case. None stands for one known to do no harm."""
         model, tanks = self.model, self.measures.tanks_of(design)
-        price, surplus = self.overflows.options.price, np.full(len(model.nodes), -np.inf)
+        surplus = np.full(len(model.nodes), -np.inf)
         guard, service, flood, depth, offline, worst = np.zeros((6, len(model.nodes)))
         flow = np.zeros(len(model.links))
         for case, run in zip(self.cases, runs, strict=True):
             if run is None:
                 continue
             rules = case.requirements
-            loss, spilling = self.damage.of(run), rules.excess(run)
+            loss, spilling = (
+                self.loss_in(case, run) if case.scenario.weight else 0.0,
+                rules.excess(run),
+            )
             over = run.flood_volume - rules.tolerated_flood
             surplus = np.maximum(surplus, np.where(spilling, np.maximum(over, 0) + spilling, over))
-            if price and case.scenario.weight:
+            if self.overflows.options.price and case.scenario.weight:
                 account = self.overflows.account(rules.today, run)
-                loss = loss + price * account.volume @ account.shares
                 spilling = np.maximum(spilling, account.largest @ account.shares)
             broken, missed = rules.breaches(run, tanks)
             # A node's water is that of the storm that harms it most, a broken rule above all.
@@ -267,8 +297,8 @@ class Problem:
             for k, node in enumerate(run.added.nodes, len(model.nodes)):
                 if node.starts_empty:
                     offline[node.host] = max(offline[node.host], run.with_added.peak_depth[k])
-        spills, apart = self.spills(runs), sorted(self.audit.flooded)
-        damage = self.flood_loss(runs) + (price or 0.0) * spills
+        damage, apart = self.loss(runs), sorted(self.audit.flooded)
+        spills = self.loss(runs, Spills(self.overflows, 1.0)) if self.overflows else 0 * damage
         return Outcome(
             design,
             self.measures.investment(design),
@@ -276,7 +306,8 @@ class Problem:
             float(guard.sum()),
             float(service.sum()),
             Detail(damage, guard + service, flood, depth, flow, offline, guard, surplus, spills),
-            float(self.flood_loss(runs, self.whole_damage)[apart].sum()) if apart else 0.0,
+            float(self.loss(runs, self.all_ponds)[apart].sum()) if apart else 0.0,
+            fidelity,
         )
 
     def traced(self, outcome: Outcome) -> float:
@@ -285,48 +316,65 @@ class Problem:
 
     def verify(self, designs: Sequence[Design], *, hydrographs: bool = False) -> list[Verified]:
         """Run each design's written file whole, in every case."""
-        built = [(d, tuple(case.builder.built(d) for case in self.cases)) for d in designs if d]
-        verified = iter(self.run_schemes(built, hydrographs=hydrographs))
+        built = [(self, design, self.built(design)) for design in designs if design]
+        verified = iter(run_schemes(built, hydrographs=hydrographs))
         return [next(verified) if design else self.as_it_is for design in designs]
 
-    def run_schemes(
-        self, schemes: Sequence[tuple[Design, tuple[Model, ...]]], *, hydrographs: bool
-    ) -> list[Verified]:
-        """Each scheme is a design, with the model that holds it in each case."""
-        wanted = [
-            (design, model, case.scenario)
-            for design, models in schemes
-            for model, case in zip(models, self.cases, strict=True)
-        ]
-        runs = iter(self.run_whole(wanted, hydrographs=hydrographs))
-        return [self._verified(d, models, [next(runs) for _ in models]) for d, models in schemes]
+    def built(self, design: Design) -> tuple[Model, ...]:
+        """Its written file, in each case."""
+        return tuple(case.builder.built(design) for case in self.cases)
 
-    def run_whole(
-        self, wanted: Sequence[tuple[Design, Model, Scenario]], *, hydrographs: bool
-    ) -> list[Run]:
-        """Of each model, which holds a design under a storm, in the order of today's network."""
-        recording = hydrographs or any(rules.limits.hours_to_empty for rules in self.requirements)
-        jobs, orders = [], []
-        for design, model, scenario in wanted:
-            require_routing(model)
-            order, kept = Numbering(self.model, model), None
-            if recording:
-                if nodes := self.measures.tanks_of(design):
-                    self.dry_weather()  # for their emptying times, while the engine is at hand
-                if hydrographs:
-                    nodes += self.model.outfalls
-                nodes += range(len(self.model.nodes), len(order.nodes))
-                kept = record(scenario, tuple(order.nodes[nodes].tolist())) if nodes else None
-            orders.append(order)
-            jobs.append(Staged(model).job(record=kept, tally=order.in_changed(self.tally)))
-        self.count_extra(len(jobs))
-        ran = zip(orders, self.runner.run_all(jobs), wanted, strict=True)
-        return [self.as_floods(o.in_original(succeeded(run, m))) for o, run, (_, m, _) in ran]
+    def _job(
+        self, design: Design, model: Model, scenario: Scenario, hydrographs: bool
+    ) -> tuple[Job, Numbering]:
+        require_routing(model)
+        order, kept = Numbering(self.model, model), None
+        if hydrographs or any(rules.limits.hours_to_empty for rules in self.requirements):
+            if nodes := self.measures.tanks_of(design):
+                self.dry_weather()  # for their emptying times, while the engine is at hand
+            if hydrographs:
+                nodes += self.model.outfalls
+            nodes += range(len(self.model.nodes), len(order.nodes))
+            kept = record(scenario, tuple(order.nodes[nodes].tolist())) if nodes else None
+        self.count_extra(1)
+        return Staged(model).job(record=kept, tally=order.in_changed(self.tally)), order
 
     def _verified(self, design: Design, models: Sequence[Model], runs: Sequence[Run]) -> Verified:
         n = len(self.scenarios)
         stressed = tuple(zip(models[n:], runs[n:], strict=True))
-        return Verified(self.judge(design, runs), tuple(models[:n]), tuple(runs[:n]), stressed)
+        return Verified(
+            self.judge(design, runs, self.in_full), tuple(models[:n]), tuple(runs[:n]), stressed
+        )
+
+
+def run_schemes(
+    schemes: Sequence[tuple[Problem, Design, tuple[Model, ...]]], *, hydrographs: bool
+) -> list[Verified]:
+    """Each is a design, with the model that holds it in each case of its problem."""
+    wanted = [
+        (problem, design, model, case.scenario)
+        for problem, design, models in schemes
+        for model, case in zip(models, problem.cases, strict=True)
+    ]
+    runs = iter(run_whole(wanted, hydrographs=hydrographs))
+    return [p._verified(d, models, [next(runs) for _ in models]) for p, d, models in schemes]
+
+
+def run_whole(
+    wanted: Sequence[tuple[Problem, Design, Model, Scenario]], *, hydrographs: bool
+) -> list[Run]:
+    """Of each model, which holds a design under a storm, in the order of today's network.
+
+    The problems are copies of one, so all are run at once.
+    """
+    if not wanted:
+        return []
+    jobs = [p._job(design, model, storm, hydrographs) for p, design, model, storm in wanted]
+    ran = zip(wanted, jobs, wanted[0][0].runner.run_all([job for job, _ in jobs]), strict=True)
+    return [
+        problem.as_floods(order.in_original(succeeded(run, model)))
+        for (problem, _, model, _), (_, order), run in ran
+    ]
 
 
 def record(scenario: Scenario, nodes: tuple[int, ...], links: tuple[int, ...] = ()) -> Record:

@@ -1,15 +1,12 @@
 """The storms that a design is judged in, and what each weighs."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 
-import numpy as np
-
 from swmmopt.economics import annual_weights, annuity_factor
-from swmmopt.engine.job import Floats
 from swmmopt.errors import InputError
 from swmmopt.inp.edit import Edit
 from swmmopt.inp.model import Model
@@ -79,15 +76,6 @@ def scenarios(model: Model, settings: Settings) -> tuple[Scenario, ...]:
         apply = partial(_under, storm=storm, hours=hours)
         found.append(Scenario(name, storm, _prolonged(wet, hours), apply, share, weight, years))
     return tuple(found)
-
-
-def worst_of_each_period(losses: Iterable[tuple[Scenario, Floats]], nodes: int) -> Floats:
-    """The sum over return periods of the greatest loss at each node, in any of its storms."""
-    worst: dict[float | None, Floats] = {}
-    for scenario, loss in losses:
-        period = scenario.return_period
-        worst[period] = np.maximum(worst[period], loss) if period in worst else loss
-    return sum(worst.values(), np.zeros(nodes))
 
 
 def _listed(settings: Settings) -> list[Storm]:

@@ -1,12 +1,13 @@
 """Every number of `rehab`'s search that is a choice, and not physics or a paper's.
 
 They were tuned on the networks of docs/benchmarks.md, by the median objective over several seeds.
-A change alters the course of a search, so a checkpoint records which `edition` it was begun with.
+A study makes one `Tuning`, and passes each part its own numbers.
 Shares are fractions of 1, and a reach is a number of links.
 """
 
-import math
 from dataclasses import dataclass, field
+
+from swmmopt.methods.rehab.evaluation.cuts.tuning import Cutting
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Surrogate:
     storage_slices: int = 40
     pipe_velocity: float = 2.0  # m/s, to tell how much of a pipe the passing flow takes
     least_velocity: float = 1.0  # m/s, for travel times
-    # A dry node passes this many times today's peak flow at today's heads. 0: only its law counts.
+    # A dry node passes this many times today's peak flow at today's heads.
     proven_flow: float = 1.1
     level_slack: float = 0.5  # of a level's step, within which the law is taken to be right
     out_of_reach: float = 100.0  # times today's damage, for the price of the smallest storage
@@ -70,10 +71,9 @@ class Ratings:
     enlargements: int = 6  # the most that the planner chooses among
     least_head_loss: float = 0.02  # m, across a link whose law is taken from today's run
     most_resistance: float = 1e5  # s²/m⁵
-    channel_laws: bool = True  # for open channels and dummy links, in place of that of a gate
     least_channel_fill: float = 0.2  # of its height; a shallower flow says little of its capacity
     # A conduit that carried under this share of its rating while its node flooded is limited by
-    # something that the rating lacks, such as its inlet. 0: never.
+    # something that the rating lacks, such as its inlet.
     limited_below: float = 0.85
     spare_capacity: float = 1.3  # of such a link over its peak today, where its node stays dry
 
@@ -83,13 +83,11 @@ class Planning:
     designs_per_plan: int = 16  # a short search makes few plans, to leave runs for the other steps
     whole_runs_for_plans: float = 2.0  # the work of their trials, on a slow model with no limit
     least_plans: int = 2
-    at_once: bool = True  # a round's plans are all made before any is fitted to a budget
     least_node_steps: int = 400  # nodes times plans so far, to be worth sending to the workers
     tank_sizes: int = 10
     storage_cuts: int = 11  # outflows at which the storage needed is tabulated
     tank_flows: int = 16  # outflows at which a tank's best feed is chosen
     least_tank_flow: float = 0.1  # the square of this, as a share of the peak, is the first
-    side_links_drain: bool = True  # what is stored at a node can leave by its other links
     damage_volumes: tuple[float, float, int] = (1, 1e7, 57)  # m³ at which damage is tabulated
     most_storm_weight: float = 2.0  # of one storm standing in for all, over their summed weights
     capacity: float = 1.0  # real flows over the planner's, for the same heads
@@ -106,11 +104,10 @@ class Planning:
     tank_level_slack: float = 0.6  # of a level's step
     least_tank_rise: float = 0.05  # m
     # A tank that spills over this share of what it holds stands at its rim for long, and is
-    # planned as a flood with storage. Infinite: never.
-    brimming_spill: float = 0.25
+    # planned as a flood with storage.
+    near_rim_spill: float = 0.25
     emptying_factor: float = 2.0  # a tank's peak outflow over its mean while it empties
     backflow_share: float = 0.5  # of the peak's duration, for which water comes back up
-    long_backflow: bool = True  # that peak is the lower node's, and backflow can fill a tank
     backflow_spread: float = 5.0  # flood areas that it can cover
     rise_margin: float = 0.8  # of the rise in a flood that the guard allows
     rise_scale: float = 0.01  # m beyond that, which costs a whole repair
@@ -157,8 +154,6 @@ class Moves:
     throttle_reach: int = 4
     tailwater: float = 0.8  # of the peak depth below, while a link carries its peak
     carried_flow: float = 0.9  # of the flow that a link is to carry
-    bounded_throttles: bool = True  # an outlet holds back no more than its tank has room for
-    side_links: bool = True  # also enlarge links that are no node's main way out
     least_passed: float = 0.3  # of its flow, that one tightening of an outlet leaves
 
 
@@ -200,7 +195,7 @@ class Climbing:
 
 @dataclass(frozen=True)
 class Repairing:
-    rounds: int = 8  # 0: no repairs
+    rounds: int = 8
     least_gain: float = 0.02  # over the best design within the guards, to be worth repairing
     saving_kept: float = 0.7  # a repair that keeps this share of the saving is enough
     easing: float = 0.6  # of a node's surplus water, left after a round that helped
@@ -212,7 +207,7 @@ class Repairing:
     noticeable_level: float = 0.02  # m over today's
     noticeable_flow: float = 1.02  # times today's
     buffer_seconds: float = 600.0  # of its outflow, as storage that steadies a node
-    penalty_margin: float = 2.0  # a broken guard costs this many times what mending it has
+    penalty_margin: float = 2.0  # a broken guard costs this many times what its repair has
     least_penalty: float = 0.02  # and, once repairs were needed, this share of the score
     lone_floods: int = 5  # the worst floods at which a lone work is tried
     lone_reach: int = 3  # the floods that it may cure
@@ -239,7 +234,7 @@ class Stopping:
     least_runs: int = 120
     gain: float = 0.003
     # It waits about this long for a gain, but for this many designs at least and at most.
-    patience_seconds: float = 30.0  # 0: for `least_runs`, and to the end of a round
+    patience_seconds: float = 30.0
     patience_range: tuple[int, int] = (6, 40)
     # Verifying takes several whole runs anyway, so cheap trials are worth this much of another.
     patience_whole_runs: float = 0.7
@@ -250,6 +245,7 @@ class Stopping:
     # Kept back for the last pass, which tries each work's removal.
     kept_runs: float = 0.1
     kept_time: float = 0.08
+    most_for_pruning: float = 1.0  # whole runs' worth of trials, to try each removal by itself
 
 
 @dataclass(frozen=True)
@@ -260,25 +256,60 @@ class Trialling:
     # than this, in m, and leaves under this share of what it floods beyond the lighter one today.
     harmless_level: float = 0.02
     harmless_share: float = 0.1
+    least_spared: int = 3  # storms that trials leave out; fewer would not repay the checks
     flood_agreement: float = 2e-3  # of a shortened baseline with the full one
     continuity_agreement: float = 1.0  # points
-    winner_agreement: float = 1e-3  # of the winner's objective in its trial and its full run
     quiet_rise: float = 0.01  # of an inflow's peak; a smaller rise does not count
-    runners_up: int = 8  # judged again by full runs if the winner disagrees
     batches_at_once: int = 4  # between looks at the limits, the progress and the checkpoint
     least_at_once: int = 8
 
+    def timeout(self, baseline_seconds: float) -> float:
+        return max(self.least_timeout, self.timeout_factor * baseline_seconds)
+
 
 @dataclass(frozen=True)
-class Governing:
-    """Searching on a few of many storms. Tuned on the sample district and a tree of 100 pipes."""
+class Schedule:
+    """When the leading design is run in full: after so many designs, then at so many times the
+    runs made, and once more at this share of a limit, while runs are left to act on it."""
 
-    least_spared: int = 3  # storms; to spare fewer does not repay the checks
-    agreement: float = 0.01  # of the objective: the damage that the other storms may add
-    winner_agreement: float = 0.03  # likewise, in the winner's full runs
-    first_check: int = 6  # designs
-    check_growth: float = 2.5  # the next check is at this many times the runs made
-    late_check: float = 0.75  # one more, at this share of the limit
+    first: int
+    growth: float
+    late: float
+
+
+@dataclass(frozen=True)
+class Verifying:
+    """An agreement is the share of a design's objective by which a trial may miss its full run."""
+
+    agreement: float = 1e-3
+    storms_agreement: float = 0.01  # the damage that the storms left out may add, during a search
+    final_storms_agreement: float = 0.03  # and at its end
+    cut_agreement: float = 0.05
+    least_cut_agreement: float = 0.005  # of today's objective, if that is more
+    in_few_storms: Schedule = Schedule(6, 2.5, 0.75)
+    in_cuts: Schedule = Schedule(6, 4.0, 0.6)
+    least_work: float = 1.5  # whole runs' worth of cuts before the first full run of a design
+    # A trial's time steps differ from the full run's, and so do floods of a few m³.
+    trivial_flood: float = 5.0  # m³ beyond a guard,
+    trivial_share: float = 0.005  # or this share of today's floods
+    repairs: int = 3  # full runs, at the end, to get rid of those or find a design without them
+    near_miss: float = 1.0  # a breach of the guards below this is one node just beyond its limit
+    large_saving: float = (
+        0.05  # a design that a guard blocks is of note if it would save this share
+    )
+    runners_up: int = 8  # judged again when an estimate is rejected,
+    slow_runners_up: int = 3  # or so many, where each takes a whole run of a slow model
+
+
+@dataclass(frozen=True)
+class Explaining:
+    """The groups take one such part of the effort allowed, within these bounds, and never more
+    than this share of it. The phases may take the rest."""
+
+    groups_part: int = 4
+    groups_range: tuple[int, int] = (4, 40)
+    most_for_groups: float = 2 / 3
+    slow_share: float = 0.4  # of the search's work, is that effort on a slow model
 
 
 @dataclass(frozen=True)
@@ -300,7 +331,6 @@ class Evolving:
 
 @dataclass(frozen=True)
 class Tuning:
-    edition: int = 2
     # Each fit of the tanks: the share of the score that it must promise, and whether they shrink.
     fits: tuple[tuple[float, bool], ...] = ((0.005, True), (0.1, False))
     surrogate: Surrogate = field(default_factory=Surrogate)
@@ -310,24 +340,10 @@ class Tuning:
     crossing: Crossing = field(default_factory=Crossing)
     climbing: Climbing = field(default_factory=Climbing)
     repairing: Repairing = field(default_factory=Repairing)
-    governing: Governing = field(default_factory=Governing)
     budgeting: Budgeting = field(default_factory=Budgeting)
     stopping: Stopping = field(default_factory=Stopping)
     trialling: Trialling = field(default_factory=Trialling)
+    cutting: Cutting = field(default_factory=Cutting)
+    verifying: Verifying = field(default_factory=Verifying)
+    explaining: Explaining = field(default_factory=Explaining)
     evolving: Evolving = field(default_factory=Evolving)
-
-
-TUNING = Tuning()
-# A search that is resumed goes on as it began.
-_FIRST = Tuning(
-    edition=1,
-    ratings=Ratings(channel_laws=False, limited_below=0),
-    surrogate=Surrogate(proven_flow=0, rim_reach=0, longest_storm=math.inf),
-    planning=Planning(
-        at_once=False, long_backflow=False, side_links_drain=False, brimming_spill=math.inf
-    ),
-    moves=Moves(side_links=False, bounded_throttles=False),
-    stopping=Stopping(patience_seconds=0),
-    repairing=Repairing(rounds=0, lone_floods=0),
-)
-EDITIONS = {tuning.edition: tuning for tuning in (_FIRST, TUNING)}

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from swmmopt.report.page import Record, counted, listed, number
+from swmmopt.report.page import counted, listed, number
 from swmmopt.report.rehab.view import View
 
 _ROUTING = {"DYNWAVE": "dynamic wave", "KINWAVE": "kinematic wave"}
 
 
-def assumptions(view: View, record: Record) -> Iterator[tuple[str, str]]:
-    problem = view.appraisal.problem
-    model, settings, money = problem.model, problem.settings, view.currency
-    errors = (f"{number(error, 2)}%" for error in record["continuity_error_pct"])
+def assumptions(view: View) -> Iterator[tuple[str, str]]:
+    appraisal = view.appraisal
+    model, settings, money = appraisal.model, appraisal.settings, view.currency
+    errors = (f"{number(error, 2)}%" for error in appraisal.storms[-1].continuity_error_pct)
     states = zip(errors, view.states, strict=False)
     yield (
         "Hydraulics",
@@ -20,8 +20,11 @@ def assumptions(view: View, record: Record) -> Iterator[tuple[str, str]]:
         f"continuity error{view.during} is "
         f"{listed([f'{error} {label.lower()}' for error, (label, _) in states])}.",
     )
-    if problem.whole_life:
-        economics, (before, after) = settings.economics, record["expected_annual_damage"]
+    if appraisal.whole_life:
+        economics, (before, after) = (
+            settings.economics,
+            appraisal.expected_annual_damage or (0.0, 0.0),
+        )
         text = (
             f"Damage is the present value over {economics.horizon} years, at "
             f"{economics.discount_rate:g}% a year, of the expected annual damage, which is "
@@ -30,9 +33,9 @@ def assumptions(view: View, record: Record) -> Iterator[tuple[str, str]]:
         if view.changed:
             text += (
                 f" and {number(after)} with the works. Upkeep is {economics.upkeep:g}% of their "
-                f"price a year, with a present value of {number(record['cost']['upkeep'])} {money}"
+                f"price a year, with a present value of {number(appraisal.cost.upkeep)} {money}"
             )
-        least = economics.harmless_return_period or view.appraisal.storms[0].return_period
+        least = economics.harmless_return_period or appraisal.storms[0].return_period
         ends = "Every year is taken to be like the record."
         if settings.storms:
             ends = (
@@ -44,11 +47,11 @@ def assumptions(view: View, record: Record) -> Iterator[tuple[str, str]]:
         uplift = f", scaled up by {settings.storm.uplift:g}%" if settings.storm.uplift else ""
         rain = "The storm of the settings" if settings.storm.replaces_rain else "The model's rain"
         yield "Storm", f"{rain}{uplift}. Its damage counts once, however often it may come."
-    if price := problem.overflows.options.price:
+    if price := appraisal.overflow_options.price:
         yield "Price of spills", f"{price:,g} {money} for each m³."
     if view.has_service:
-        yield "Service rules", _demands(view, guards=False)
-    own, damage, units = record["custom_functions"], settings.damage, view.units
+        yield "Service rules", f"There must be {listed(appraisal.service_rules)}."
+    own, damage, units = appraisal.custom_functions, settings.damage, view.units
     full, worth = units.text(damage.full_depth, "m"), damage.worth(damage.land_use) * units.area
     yield (
         "Flood damage",
@@ -64,21 +67,8 @@ def assumptions(view: View, record: Record) -> Iterator[tuple[str, str]]:
             f"“{damage.land_use}”{', unless a node is given another' * bool(damage.land_uses)}."
         ),
     )
-    if record["command"] == "check":
+    if appraisal.command == "check":
         return
-    for measure in view.measures:
-        if measure in problem.measures.allowed or view.works_of(measure):
-            ours = " An illustrative default." if measure.default_prices else ""
-            yield f"Price of {measure.noun}s", measure.price_basis() + ours
-    yield "Guards", _demands(view, guards=True)
-
-
-def _demands(view: View, *, guards: bool) -> str:
-    demands = (
-        demand
-        for requirements in view.appraisal.problem.requirements
-        for requirement in requirements
-        if requirement.is_guard() == guards
-        for demand in requirement.demands(view.units)
-    )
-    return f"There must be {listed(list(dict.fromkeys(demands)))}."
+    for noun, basis in appraisal.price_basis.items():
+        yield f"Price of {noun}s", basis
+    yield "Guards", f"There must be {listed(appraisal.guards)}."

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from swmmopt.report.csv import Cell
-from swmmopt.report.page import Block, Column, Notice, Record, Table, counted, money
+from swmmopt.report.page import Block, Column, Notice, Table, counted, money
 from swmmopt.report.rehab.view import View
 
 _STILL_GROWING = 1.1  # the longest storm's damage over that of the next worst; tuning
@@ -36,7 +36,7 @@ def critical_blocks(view: View) -> list[Block]:
     return [Table("critical", "Critical duration", columns, rows, note=note)] if rows else []
 
 
-def duration_notices(view: View, record: Record) -> Iterator[Notice]:
+def duration_notices(view: View) -> Iterator[Notice]:
     storms = view.appraisal.storms
     last, state = storms[-1], int(view.changed)
     if has_durations(view):
@@ -61,7 +61,7 @@ def duration_notices(view: View, record: Record) -> Iterator[Notice]:
             text += f" and {last.floods[1]:,} with the works"
         text = f"The run{view.during} has {text}, each priced by itself."
         if last.years and not view.during:
-            was, now = map(money, record["expected_annual_damage"])
+            was, now = map(money, view.appraisal.expected_annual_damage or (0.0, 0.0))
             after = f" today and {now} with the works" if view.changed else ""
             text += f" That is {was} {view.currency} a year{after}."
         yield Notice("fact", text)

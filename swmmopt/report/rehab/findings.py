@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from swmmopt.audit import Audit
 from swmmopt.errors import some
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
+from swmmopt.methods.rehab.appraisal.result import Appraisal
 from swmmopt.report.draw import drawing as d
 from swmmopt.report.draw.plans import Plans
 from swmmopt.report.page import Block, Column, Notice, Table, money
@@ -15,13 +15,13 @@ _MOST_MARKED = 0.5
 
 def finding_notices(appraisal: Appraisal) -> Iterator[Notice]:
     """Every finding is also a warning. These say what the plain errors do to the figures."""
-    problem, (damage, _) = appraisal.problem, appraisal.data_error_damage
-    errors = [name for f in problem.audit.findings if f.error for name in f.elements]
+    damage, _ = appraisal.data_error_damage
+    errors = [name for f in appraisal.audit.findings if f.error for name in f.elements]
     if not errors:
         return
     text = f"The model has data errors, at {some(dict.fromkeys(errors), 3)}."
-    if problem.audit.flooded:
-        whole, currency = problem.today.whole_damage, problem.settings.currency
+    if appraisal.audit.flooded:
+        whole, currency = appraisal.baseline_damage, appraisal.settings.currency
         text += (
             f" They cause {money(damage)} of today's {money(whole)} {currency} of damage, which "
             f"leaves {money(whole - damage)}. No work or service rule answers those floods."

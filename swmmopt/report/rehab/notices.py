@@ -1,37 +1,38 @@
 """What the first page and the terminal say beside the figures, in a sentence each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from swmmopt.errors import some
-from swmmopt.report.page import Notice, Record, counted, decimals_for, listed, number
+from swmmopt.report.page import Notice, counted, decimals_for, listed, number
 from swmmopt.report.rehab.durations import duration_notices
 from swmmopt.report.rehab.findings import finding_notices
 from swmmopt.report.rehab.overflows import overflow_notices
+from swmmopt.report.rehab.steering import steering_notices
 from swmmopt.report.rehab.stress import stress_notices
 from swmmopt.report.rehab.view import View
 
 _NOTICEABLE_PEAK = 1.01
 
 
-def notices(view: View, record: Record) -> Iterator[Notice]:
-    """The terminal leaves out the good ones."""
-    yield from stress_notices(view, record)
+def notices(view: View, *, prices: bool = True) -> Iterator[Notice]:
+    """The terminal leaves out the good ones. `prices` is whether to name the illustrative ones."""
+    yield from steering_notices(view)
+    yield from stress_notices(view)
     yield from finding_notices(view.appraisal)
     yield from overflow_notices(view)
-    yield from duration_notices(view, record)
-    yield from default_prices(record)
+    yield from duration_notices(view)
+    yield from default_prices(view.appraisal.default_prices if prices else ())
     if view.changed:
-        if record.get("unpriced"):
-            changes = counted(len(record["unpriced"]), "change")
+        if view.appraisal.unpriced:
+            changes = counted(len(view.appraisal.unpriced), "change")
             yield Notice("bad", f"The cost leaves out {changes}.")
-        yield _made_worse(view, record)
-        yield from _poor_value(record)
-        yield from _unsafe_phases(record)
+        yield _made_worse(view)
+        yield from _poor_value(view)
+        yield from _unsafe_phases(view)
         yield from _higher_peaks(view)
 
 
-def default_prices(record: Record) -> Iterator[Notice]:
-    tables = record["default_prices"]
+def default_prices(tables: Sequence[str]) -> Iterator[Notice]:
     if not tables:
         return
     works = [name.replace("_", " ") for name in tables if name != "damage"]
@@ -48,11 +49,11 @@ def default_prices(record: Record) -> Iterator[Notice]:
     )
 
 
-def _made_worse(view: View, record: Record) -> Notice:
+def _made_worse(view: View) -> Notice:
     if worse := {row.node: None for row in view.worse}:
-        rise = view.units.text(record["worst_level_rise_m"], "m", ".3f")
+        rise = view.units.text(view.appraisal.worst_level_rise_m, "m", ".3f")
         return Notice("warning", f"Flooding deepens at {some(worse, 3)}, by at most {rise}.")
-    if wetted := view.flooded(1) - view.flooded(0):
+    if wetted := view.appraisal.flooded(1) - view.appraisal.flooded(0):
         most = max(row.volume_m3[1] for row in view.appraisal.flooding if row.node in wetted)
         return Notice(
             "warning",
@@ -62,17 +63,15 @@ def _made_worse(view: View, record: Record) -> Notice:
     return Notice("good", "No node is made worse.")
 
 
-def _poor_value(record: Record) -> Iterator[Notice]:
-    groups = record.get("groups", ())
-    if idle := [g for g in groups if g["damage_without"] < g["cost"] and not g["needed_for_rules"]]:
-        names = some((f"{kind} {name}" for group in idle for kind, name in group["works"]), 3)
+def _poor_value(view: View) -> Iterator[Notice]:
+    groups = view.appraisal.search.groups
+    if idle := [g for g in groups if g.damage_without < g.cost and not g.needed_for_rules]:
+        names = some((f"{kind} {name}" for group in idle for kind, name in group.works), 3)
         yield Notice("warning", f"Taken alone, these cost more than they save: {names}.")
 
 
-def _unsafe_phases(record: Record) -> Iterator[Notice]:
-    if unsafe := [
-        str(p["number"]) for p in record.get("phases", ())[:-1] if not p["within_guards"]
-    ]:
+def _unsafe_phases(view: View) -> Iterator[Notice]:
+    if unsafe := [str(p.number) for p in view.appraisal.search.phases[:-1] if not p.within_guards]:
         which = f"phase{'s' if len(unsafe) > 1 else ''} {listed(unsafe)}"
         yield Notice("warning", f"Built in phases, the scheme breaks a guard after {which}.")
 

@@ -16,7 +16,7 @@ def overflow_blocks(view: View) -> list[Block]:
     found, units = view.appraisal.overflows, view.units
     if not found:
         return []
-    options, years = view.appraisal.problem.overflows.options, view.appraisal.storms[-1].years
+    options, years = view.appraisal.overflow_options, view.appraisal.storms[-1].years
     yearly = all(row.volume_m3_a_year for row in found)
     states, per = (" today", " after") if view.changed else ("",), " a year" if yearly else ""
     columns = [Column("Overflow"), Column("Storm")]
@@ -67,7 +67,7 @@ def spill_words(view: View) -> str:
 def overflow_notices(view: View) -> Iterator[Notice]:
     appraisal, units = view.appraisal, view.units
     if words := spill_words(view):
-        names = some(appraisal.problem.overflows.names, 3)
+        names = some(appraisal.overflow_names, 3)
         yield Notice("fact", f"The spill at {names} {'goes' if view.changed else 'is'} {words}.")
     if yearly := [(*pair, row.id) for row in appraisal.overflows if (pair := row.spills_a_year)]:
         was, now, name = max(yearly, key=lambda each: (each[1], each[0]))
@@ -80,7 +80,7 @@ def overflow_notices(view: View) -> Iterator[Notice]:
             f"{most} are still held when the simulation ends, and count as spilled. "
             "A longer overflows.drain_time may show that they drain.",
         )
-    model, named = appraisal.problem.model, appraisal.problem.overflows.names
+    model, named = appraisal.model, appraisal.overflow_names
     volumes = [(row.id, *row.volume_m3) for row in appraisal.overflows]
     volumes += [
         (o.id, *o.volume_m3) for s in appraisal.storms for o in s.outfalls if o.id not in named

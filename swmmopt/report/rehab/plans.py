@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swmmopt.measures.base import Measure
+from swmmopt.measures.base import MEASURES, Measure
 from swmmopt.measures.design import Site
 from swmmopt.report.draw import drawing as d
 from swmmopt.report.draw.charts import rectangle
@@ -48,7 +48,7 @@ class SchemePlans:
             marks += self._works(plans, size)
             marks.append(plans.nodes(worse, d.PURPLE, "Made worse", "up", 6))
         else:
-            marks += [*plans.manholes(size), *finding_marks(view.appraisal.problem.audit, plans)]
+            marks += [*plans.manholes(size), *finding_marks(view.appraisal.audit, plans)]
         total, most = (view.units.text(v, "m³", ",.0f") for v in (volume.sum(), volume.max()))
         caption = (
             f"{total} at {counted(len(wet), 'node')}. "
@@ -115,7 +115,7 @@ class SchemePlans:
         marks = self._scheme(plans, size)
         marks.insert(2, replace(plans.arrows(), colour=d.SLATE))
         names = self._names(plans, list(dict.fromkeys([*own, *sites])))
-        outfalls = plans.names(self.view.appraisal.problem.model.outfalls)
+        outfalls = plans.names(self.view.appraisal.model.outfalls)
         return plans.drawing(name, title, [*marks, names, outfalls], size)
 
     def _key(self) -> d.Drawing:
@@ -138,7 +138,7 @@ class SchemePlans:
         if len(pools.points) > _MANY_FLOODS and not plans.sheet:
             pools = d.Dots([], d.SKY)
         pools = replace(pools, colour=d.SKY, label="Floods today", opacity=0.25)
-        findings = finding_marks(self.view.appraisal.problem.audit, plans)
+        findings = finding_marks(self.view.appraisal.audit, plans)
         return [pools, plans.backdrop("Existing"), *self._works(plans, size), *findings]
 
     @cached_property
@@ -154,8 +154,8 @@ class SchemePlans:
 
     def _shape(self, plans: Plans, site: Site) -> list[d.Point]:
         """Where a work is drawn: a path, or one point."""
-        at, atlas = self.view.measures.place(site), plans.atlas
-        is_line = self.view.measures[site[0]].symbol.shape == "line"
+        at, atlas = self.view.appraisal.places[site], plans.atlas
+        is_line = MEASURES[site[0]].symbol.shape == "line"
         if at.link is not None:
             path = atlas.paths[at.link]
             return path if is_line else [along(path, _SYMBOL_ALONG)[0]]
@@ -163,9 +163,9 @@ class SchemePlans:
         return [atlas.points[n] for n in ends]
 
     def _names(self, plans: Plans, sites: list[Site]) -> d.Texts:
-        works, measures = self.view.appraisal.works, self.view.measures
+        works = self.view.appraisal.works
         points = [along(self._shape(plans, site), 0.5)[0] for site in sites]
-        texts = [f"{measures[s[0]].symbol.label} {short(works[s].id, 40)}" for s in sites]
+        texts = [f"{MEASURES[s[0]].symbol.label} {short(works[s].id, 40)}" for s in sites]
         return d.Texts(points, texts, "led")
 
     def _ids(self, size: tuple[int, int]) -> d.Texts:
@@ -187,7 +187,7 @@ class SchemePlans:
         self,
         plans: Plans,
         size: tuple[int, int],
-        measure: Measure,
+        measure: type[Measure],
         sites: list[Site],
         colour: str,
         label: str,
@@ -198,7 +198,7 @@ class SchemePlans:
             bold = min(math.sqrt(size[0] / 12 / max(len(self.view.appraisal.works), 1)), 1.0)
         shapes, tips = [self._shape(plans, site) for site in sites], []
         if plans.detailed:
-            places = map(self.view.measures.place, sites)
+            places = (self.view.appraisal.places[site] for site in sites)
             tips = [
                 plans.node_tips[at.node] if at.link is None else plans.link_tips[at.link]
                 for at in places

@@ -6,7 +6,7 @@ from swmmopt.measures.base import MEASURES
 from swmmopt.measures.design import Site
 from swmmopt.measures.work import Work
 from swmmopt.report.csv import Cell
-from swmmopt.report.page import QUANTITY, Column, Layer, Record, Table, decimals_for, scaled
+from swmmopt.report.page import QUANTITY, Column, Layer, Table, decimals_for, scaled
 from swmmopt.report.rehab.durations import has_durations
 from swmmopt.report.rehab.view import View
 from swmmopt.report.rehab_tables import describe
@@ -17,37 +17,47 @@ _DECIMALS = {"m": 2, "m²": 0, "m³": 0, "m/s": 2, "h": 1}  # others: three figu
 def what_to_build(view: View, rounded: Callable[[float], float] = float) -> Table:
     rows: list[list[Cell]] = []
     for measure in view.measures:
-        if works := view.works_of(measure):
+        if works := [work for work in view.works_of(measure) if not work.funded]:
             size, cost = measure.total(works, view.units), sum(work.cost for work in works)
             rows.append([f"{measure.noun.capitalize()}s", len(works), size, rounded(cost)])
+    if funded := view.appraisal.funded:
+        rows.append(["Funded by others", len(funded), "", 0.0])
     columns = [Column("Works"), Column("Number", "", 0), Column("Size"), _money("Cost", view)]
     total: list[Cell] = ["Total", len(view.appraisal.works), "", rounded(view.appraisal.cost.works)]
     return Table("build", "What to build", columns, rows, total)
 
 
-def works_table(view: View, sheet_of: Mapping[Site, int], record: Record) -> Table:
+def works_table(view: View, sheet_of: Mapping[Site, int]) -> Table:
+    appraisal = view.appraisal
     columns = [Column("Work"), Column("At"), Column("What"), _money("Cost", view)]
+    columns += [_money("Funded by others", view), Column("Pinned")]
     columns += [Column(title, "", 0) for title in ("Group", "Phase", "Sheet")]
     rows: list[list[Cell]] = []
     for site in view.sites():
-        work = view.appraisal.works[site]
-        noun, words = MEASURES[work.kind].noun.capitalize(), describe(work, view.units)
-        rows.append([noun, work.id, words, work.cost, *when(work, record), sheet_of.get(site)])
-    total: list[Cell] = ["Total", "", "", view.appraisal.cost.works, None, None, None]
+        work = appraisal.works[site]
+        row: list[Cell] = [
+            MEASURES[work.kind].noun.capitalize(),
+            work.id,
+            describe(work, view.units),
+        ]
+        row += [0.0, work.cost] if work.funded else [work.cost, None]
+        rows.append([*row, work.pinned or None, *appraisal.search.when(site), sheet_of.get(site)])
+    funded = sum(work.cost for work in appraisal.funded)
+    total: list[Cell] = ["Total", "", "", appraisal.cost.works, funded, *[None] * 4]
     return Table("works", "Schedule of works", columns, rows, total).without_blanks()
 
 
 def measure_tables(view: View) -> Iterator[Table]:
     """For each measure, the levels, sizes and flows that it gives of its works."""
-    nodes = view.appraisal.problem.model.nodes
-    links = view.appraisal.problem.model.links
+    nodes = view.appraisal.model.nodes
+    links = view.appraisal.model.links
     for measure in view.measures:
         sites = sorted(view.sites(measure))  # in the model's order
         if not sites or not measure.figures:
             continue
         works = [view.appraisal.works[site] for site in sites]
         ends: list[list[Cell]] = []
-        for at in map(view.measures.place, sites):
+        for at in (view.appraisal.places[site] for site in sites):
             to = at.to if at.link is None else links[at.link].down
             ends.append([None, None] if to is None else [nodes[at.node].id, nodes[to].id])
         figures = [_figure(works, name, *what, view) for name, what in measure.figures.items()]
@@ -191,7 +201,7 @@ def storms_table(view: View) -> Table:
     return Table("storms", "Each storm", columns, rows, note=note)
 
 
-def bill(view: View, sheet_of: Mapping[Site, int], record: Record) -> list[Table]:
+def bill(view: View, sheet_of: Mapping[Site, int]) -> list[Table]:
     columns = [Column("Item"), Column("At"), Column("Description"), QUANTITY]
     columns += [
         Column("Unit"),
@@ -200,7 +210,7 @@ def bill(view: View, sheet_of: Mapping[Site, int], record: Record) -> list[Table
     ]
     rows: list[list[Cell]] = []
     for part, measure in enumerate(view.measures, 1):
-        for n, work in enumerate(view.works_of(measure), 1):
+        for n, work in enumerate((w for w in view.works_of(measure) if not w.funded), 1):
             amount, unit = measure.quantity(work, view.units)
             words = f"{measure.noun.capitalize()}: {describe(work, view.units)}"
             if work.priced_as:
@@ -209,12 +219,13 @@ def bill(view: View, sheet_of: Mapping[Site, int], record: Record) -> list[Table
             rows.append([f"{part}.{n}", work.id, words, amount, unit, rate, work.cost])
     total = ["Total", *[None] * 5, view.appraisal.cost.works]
     note = "Priced by the cost settings. A rate is the amount over the quantity."
+    note += " Works that others fund are only in the schedule." * bool(view.appraisal.funded)
     itemised = Table("bill", "Bill of quantities", columns, rows, total, note)
-    schedules = [what_to_build(view), works_table(view, sheet_of, record), *measure_tables(view)]
-    return [itemised, *schedules] if rows else []
+    schedules = [what_to_build(view), works_table(view, sheet_of), *measure_tables(view)]
+    return [*[itemised] * bool(rows), *schedules] if view.appraisal.works else []
 
 
-def layers(view: View, record: Record) -> list[Layer]:
+def layers(view: View) -> list[Layer]:
     atlas, units, found = view.atlas, view.units, []
     for measure in view.measures:
         sites = view.sites(measure)
@@ -222,11 +233,13 @@ def layers(view: View, record: Record) -> list[Layer]:
         figures = [_figure(works, name, *what, view) for name, what in measure.figures.items()]
         columns = [Column("At"), Column("Description"), *(column for column, _ in figures)]
         columns += [_money("Cost", view), Column("Group"), Column("Phase")]
+        columns += [Column("Pinned"), Column("Funded")]
         rows = []
         for k, work in enumerate(works):
             own = (cells[k] for _, cells in figures)
             sizes = (round(cell, 6) if isinstance(cell, float) else cell for cell in own)
-            rows.append([work.id, describe(work, units), *sizes, work.cost, *when(work, record)])
+            status = (*view.appraisal.search.when(sites[k]), work.pinned, work.funded)
+            rows.append([work.id, describe(work, units), *sizes, work.cost, *status])
         shapes = [view.geometry(site) for site in sites]
         table = Table(measure.name, "", columns, rows)
         found.append(Layer("LineString" if measure.linear else "Point", table, shapes))
@@ -240,11 +253,3 @@ def _period_decimals(view: View) -> int:
 
 def _money(title: str, view: View) -> Column:
     return Column(title, view.currency, 0)
-
-
-def when(work: Work, record: Record) -> tuple[int | None, int | None]:
-    """Its group and its phase."""
-    groups = (g["number"] for g in record.get("groups", ()) if [work.kind, work.id] in g["works"])
-    group = next(groups, None)
-    phases = (p["number"] for p in record.get("phases", ()) if group in p["groups"])
-    return group, next(phases, None)

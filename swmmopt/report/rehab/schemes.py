@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from swmmopt.errors import some
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
+from swmmopt.methods.rehab.appraisal.result import Appraisal
 from swmmopt.report.csv import Cell, csv_bytes
 from swmmopt.report.draw.charts import bars
 from swmmopt.report.draw.drawing import FULL, ORANGE, SKY, SLATE, Drawing
@@ -14,7 +14,6 @@ from swmmopt.report.page import (
     Block,
     Column,
     Notice,
-    Record,
     Report,
     Section,
     Table,
@@ -32,11 +31,10 @@ _MOST_ACROSS = 6  # schemes in one table of nodes
 
 
 @dataclass(frozen=True, eq=False)
-class Scheme:
+class Compared:
     name: str
     folder: str  # of its own results
     appraisal: Appraisal
-    record: Record
 
     @cached_property
     def view(self) -> View:
@@ -45,12 +43,12 @@ class Scheme:
     @property
     def sound(self) -> bool:
         """Whether its total can be set against another's."""
-        return not self.record["violations"] and not self.record["unpriced"]
+        return not (self.appraisal.violations or self.appraisal.unpriced)
 
 
-def schemes_report(schemes: Sequence[Scheme]) -> Report:
+def schemes_report(schemes: Sequence[Compared]) -> Report:
     first = schemes[0].view
-    problem, exact = first.appraisal.problem, side_by_side(schemes)
+    today, exact = first.appraisal, side_by_side(schemes)
     by_money = [column.unit == first.currency for column in exact.columns]
     rows = [
         [
@@ -59,14 +57,14 @@ def schemes_report(schemes: Sequence[Scheme]) -> Report:
         ]
         for row in exact.rows
     ]
-    basis = {title: text for s in schemes for title, text in assumptions(s.view, s.record)}
+    basis = {title: text for s in schemes for title, text in assumptions(s.view)}
     sections = [
         Section("flooding", "Flooding", list(_damage_by_node(schemes))),
         *(Section(f"scheme-{n}", f"Scheme {n}", _own(n, s)) for n, s in enumerate(schemes, 1)),
     ]
     return Report(
         "Schemes side by side",
-        problem.model.name,
+        today.model.name,
         verdict(schemes),
         notices=list(scheme_notices(schemes)),
         summary=([[_totals(schemes)]], []),
@@ -74,65 +72,74 @@ def schemes_report(schemes: Sequence[Scheme]) -> Report:
         # The others are about one scheme, and its own report has them.
         assumptions=[item for item in basis.items() if item[0] not in ("Hydraulics", "Storms")],
         bill=[exact],
-        lead=storm_words(problem),
+        lead=storm_words(today),
         above=[replace(exact, rows=rows)],
-        model=problem.model,
+        model=today.model,
     )
 
 
-def verdict(schemes: Sequence[Scheme]) -> str:
-    currency, today = schemes[0].view.currency, schemes[0].record["baseline_damage"]
+def verdict(schemes: Sequence[Compared]) -> str:
+    currency, today = schemes[0].view.currency, schemes[0].appraisal.baseline_damage
     sound = [scheme for scheme in schemes if scheme.sound]
     if not sound:
         return f"None of these {len(schemes)} schemes both meets the rules and is wholly priced."
-    best = min(sound, key=lambda scheme: scheme.record["objective"])
+    best = min(sound, key=lambda scheme: scheme.appraisal.objective)
     among = f"Of {len(schemes)} schemes"
     if len(sound) < len(schemes):
         among = "Of the schemes that meet the rules and are wholly priced"
-    total = best.record["objective"]
+    total = best.appraisal.objective
     return (
         f"{among}, {best.name} costs least with its damage: {money(total)} {currency}, "
         f"{'against' if total < today else 'but no less than'} {money(today)} for doing nothing."
     )
 
 
-def side_by_side(schemes: Sequence[Scheme]) -> Table:
-    view, first = schemes[0].view, schemes[0].record
-    units, whole_life = view.units, "upkeep" in first["cost"]
+def side_by_side(schemes: Sequence[Compared]) -> Table:
+    view, first = schemes[0].view, schemes[0].appraisal
+    units, whole_life = view.units, first.whole_life
     columns = [Column("Scheme"), Column("Works", "", 0)]
     columns += [Column(t, view.currency, 0) for t in ("Cost of works", "Upkeep", "Damage", "Total")]
     columns += [Column("Nodes that flood", "", 0), Column("Flood volume", units.volume_label, 0)]
     columns += [Column("Greatest rise in flood depth", units.length_label, 3)]
     columns += [Column("Rules missed", "", 0), Column("Changes not priced", "", 0)]
-    today, volume = first["baseline_damage"], first["flood_volume_m3"][0] / units.volume
+    today, volume = first.baseline_damage, first.storms[-1].flood_volume_m3[0] / units.volume
     rows: list[list[Cell]] = [
-        [TODAY, 0, 0.0, None, today, today, len(view.flooded(0)), volume, None, None, None]
+        [
+            TODAY,
+            0,
+            0.0,
+            None,
+            today,
+            today,
+            len(view.appraisal.flooded(0)),
+            volume,
+            None,
+            None,
+            None,
+        ]
     ]
     for scheme in schemes:
-        own, cost = scheme.record, scheme.appraisal.cost
-        row: list[Cell] = [scheme.name, len(own["works"]), cost.works]
-        row += [cost.upkeep if whole_life else None, cost.harm, own["objective"]]
-        row += [len(scheme.view.flooded(1)), own["flood_volume_m3"][1] / units.volume]
-        row += [own["worst_level_rise_m"] / units.length]
-        rows.append([*row, len(own["violations"]), len(own["unpriced"])])
+        own, cost = scheme.appraisal, scheme.appraisal.cost
+        row: list[Cell] = [scheme.name, len(own.works), cost.works]
+        row += [cost.upkeep if whole_life else None, cost.harm, own.objective]
+        row += [len(own.flooded(1)), own.storms[-1].flood_volume_m3[1] / units.volume]
+        row += [own.worst_level_rise_m / units.length]
+        rows.append([*row, len(own.violations), len(own.unpriced)])
     note = f"Flood volumes are those{view.during}." if view.during else ""
     return Table("schemes", "Side by side", columns, rows, note=note).without_blanks()
 
 
-def schemes_csv(schemes: Sequence[Scheme]) -> bytes:
+def schemes_csv(schemes: Sequence[Compared]) -> bytes:
     table = side_by_side(schemes)
     header = [column.heading[0].lower() + column.heading[1:] for column in table.columns]
     return csv_bytes(header, table.rows)
 
 
-def scheme_notices(schemes: Sequence[Scheme]) -> Iterator[Notice]:
+def scheme_notices(schemes: Sequence[Compared]) -> Iterator[Notice]:
     """What holds for all is said once."""
-    tables = dict.fromkeys(name for s in schemes for name in s.record["default_prices"])
-    yield from default_prices({"default_prices": list(tables)})
-    each = [
-        [n for n in notices(s.view, {**s.record, "default_prices": []}) if n.tone != "good"]
-        for s in schemes
-    ]
+    tables = dict.fromkeys(name for s in schemes for name in s.appraisal.default_prices)
+    yield from default_prices(list(tables))
+    each = [[n for n in notices(s.view, prices=False) if n.tone != "good"] for s in schemes]
     common = [notice for notice in each[0] if all(notice in own for own in each)]
     yield from common
     for scheme, own in zip(schemes, each, strict=True):
@@ -143,8 +150,8 @@ def scheme_notices(schemes: Sequence[Scheme]) -> Iterator[Notice]:
                 yield Notice(tone, f"{scheme.name}: {' '.join(texts)}")
 
 
-def _totals(schemes: Sequence[Scheme]) -> Drawing:
-    costs, today = [s.appraisal.cost for s in schemes], schemes[0].record["baseline_damage"]
+def _totals(schemes: Sequence[Compared]) -> Drawing:
+    costs, today = [s.appraisal.cost for s in schemes], schemes[0].appraisal.baseline_damage
     parts = [
         ("Works", ORANGE, [0.0, *(cost.works for cost in costs)]),
         ("Upkeep", SLATE, [0.0, *(cost.upkeep for cost in costs)]),
@@ -155,7 +162,7 @@ def _totals(schemes: Sequence[Scheme]) -> Drawing:
     return bars("totals", title, names, parts, FULL, money)
 
 
-def _damage_by_node(schemes: Sequence[Scheme]) -> Iterator[Table]:
+def _damage_by_node(schemes: Sequence[Compared]) -> Iterator[Table]:
     view = schemes[0].view
     today = {(r.node, r.storm): r.damage[0] for s in schemes for r in s.appraisal.flooding}
     for start in range(0, len(schemes), _MOST_ACROSS):
@@ -170,7 +177,7 @@ def _damage_by_node(schemes: Sequence[Scheme]) -> Iterator[Table]:
         yield Table(f"damage-{start + 1}", "Damage by node", columns, rows)
 
 
-def _own(number: int, scheme: Scheme) -> list[Block]:
+def _own(number: int, scheme: Compared) -> list[Block]:
     view = scheme.view
     plan = SchemePlans(view).floods(1, view.plans.size(FULL, 420), f"plan_scheme_{number}")
     build = replace(schedules.what_to_build(view), name=f"build-{number}")

@@ -7,19 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from swmmopt.engine.job import Floats, Run
-from swmmopt.measures.available import Measures
-from swmmopt.measures.base import Measure
+from swmmopt.measures.base import MEASURES, Measure
 from swmmopt.measures.design import Site
 from swmmopt.measures.work import Work
-from swmmopt.methods.rehab.appraisal.figures import Appraisal
 from swmmopt.methods.rehab.appraisal.groups import NOTICEABLE
 from swmmopt.methods.rehab.appraisal.records import Flooding
+from swmmopt.methods.rehab.appraisal.result import Appraisal
 from swmmopt.report.draw import drawing as d
 from swmmopt.report.draw.atlas import Atlas, model_atlas
 from swmmopt.report.draw.long_sections import Profiles, Water
 from swmmopt.report.draw.plans import Plans
 from swmmopt.report.page import Block, Column, Table, decimals_for, number, row_tips
-from swmmopt.report.rehab_tables import describe, describe_violation
+from swmmopt.report.rehab_tables import describe, describe_misses
 from swmmopt.requirements.base import TRACE_VOLUME
 from swmmopt.units import Units
 
@@ -34,20 +33,20 @@ class View:
 
     @property
     def units(self) -> Units:
-        return self.appraisal.problem.units
+        return self.appraisal.units
 
     @property
     def currency(self) -> str:
-        return self.appraisal.problem.settings.currency
+        return self.appraisal.settings.currency
 
     @property
     def changed(self) -> bool:
         """False where there is only today's network to show."""
-        return self.appraisal.scheme is not self.appraisal.problem.as_it_is
+        return self.appraisal.changed
 
     @property
     def states(self) -> list[tuple[str, Run]]:
-        old, new = self.appraisal.problem.baselines[-1], self.appraisal.scheme.runs[-1]
+        old, new = self.appraisal.baselines[-1], self.appraisal.runs[-1]
         return [(TODAY, old), (AFTER, new)] if self.changed else [(TODAY, old)]
 
     @property
@@ -57,35 +56,30 @@ class View:
 
     @cached_property
     def atlas(self) -> Atlas:
-        problem = self.appraisal.problem
-        return model_atlas(problem.model, problem.baselines[-1].peak_flow.tolist(), self.units)
+        flows = self.appraisal.baselines[-1].peak_flow.tolist()
+        return model_atlas(self.appraisal.model, flows, self.units)
 
     @property
     def has_service(self) -> bool:
-        return any(rules.has_service for rules in self.appraisal.problem.requirements)
+        return bool(self.appraisal.service_rules)
 
     @cached_property
     def worse(self) -> list[Flooding]:
         rows = (r for r in self.appraisal.flooding if r.rise_m > NOTICEABLE)
         return sorted(rows, key=lambda row: -row.rise_m)
 
-    def flooded(self, state: int) -> set[str]:
-        """The nodes that flood in any storm: 0 for today, 1 for with the works."""
-        return {row.node for row in self.appraisal.flooding if row.volume_m3[state] > TRACE_VOLUME}
-
     @cached_property
     def misses(self) -> list[str]:
-        several, misses = len(self.appraisal.problem.cases) > 1, self.appraisal.violations
-        return [describe_violation(miss, self.units, name_storm=several) for miss in misses]
+        return describe_misses(self.appraisal)
 
     @property
-    def measures(self) -> Measures:
-        return self.appraisal.problem.measures
+    def measures(self) -> list[type[Measure]]:
+        return list(MEASURES)
 
-    def works_of(self, measure: Measure) -> list[Work]:
+    def works_of(self, measure: type[Measure]) -> list[Work]:
         return [work for work in self.appraisal.works.values() if work.kind == measure.kind]
 
-    def sites(self, measure: Measure | None = None) -> list[Site]:
+    def sites(self, measure: type[Measure] | None = None) -> list[Site]:
         """Those of a measure's works, or of all, the dearest first."""
         works = self.appraisal.works
         own = (site for site in works if measure is None or site[0] == measure.kind)
@@ -93,8 +87,8 @@ class View:
 
     def geometry(self, site: Site) -> list[d.Point] | None:
         """Of a work, in the model's coordinates."""
-        atlas, at = self.atlas, self.measures.place(site)
-        if not self.measures[site[0]].linear:
+        atlas, at = self.atlas, self.appraisal.places[site]
+        if not MEASURES[site[0]].linear:
             return atlas.node_geometry(at.node)
         if at.link is not None:
             return atlas.reach_geometry(at.link)
@@ -104,18 +98,18 @@ class View:
     @cached_property
     def tanks(self) -> list[int]:
         """The nodes that become tanks or are enlarged, the dearest first."""
-        storage = self.measures.storage_in(self.appraisal.scheme.outcome.design)
-        return [storage[s].node for s in self.sites() if s in storage and storage[s].crest is None]
+        nodes = self.appraisal.tank_nodes
+        return [nodes[site] for site in self.sites() if site in nodes]
 
     @cached_property
     def work_places(self) -> tuple[list[int], list[int]]:
         """The nodes, and the links, that have works."""
-        places = [self.measures.place(site) for m in self.measures for site in self.sites(m)]
+        places = [self.appraisal.places[site] for m in self.measures for site in self.sites(m)]
         nodes = [n for at in places if at.link is None for n in (at.node, at.to) if n is not None]
         return nodes, [at.link for at in places if at.link is not None]
 
     def node(self, name: str) -> int:
-        index = self.appraisal.problem.model.node_index(name)
+        index = self.appraisal.model.node_index(name)
         assert index is not None
         return index
 
@@ -124,18 +118,19 @@ class View:
         return Plans(self.atlas, self._node_tips(), self._link_tips())
 
     def long_sections(self, most: int) -> list[Block]:
-        problem, atlas = self.appraisal.problem, self.atlas
-        damage = problem.damage.of(problem.baselines[-1])
+        atlas, damage = self.atlas, self.appraisal.node_damage[0].copy()
+        damage[list(self.appraisal.audit.flooded)] = 0.0
+        whole = sum(abs(work.cost) for work in self.appraisal.works.values())
         at_node = damage / (damage.sum() or 1.0)
         at_link = np.zeros(len(atlas.reaches))
         relaid = set()
         for site, work in self.appraisal.works.items():
-            share = abs(work.cost) / (self.appraisal.cost.works or 1.0) + 1e-6
-            if (at := self.measures.place(site)).link is None:
+            share = abs(work.cost) / (whole or 1.0) + 1e-6
+            if (at := self.appraisal.places[site]).link is None:
                 at_node[at.node] += share
                 continue
             at_link[at.link] += share
-            if self.measures[work.kind].symbol.shape == "line":
+            if MEASURES[work.kind].symbol.shape == "line":
                 relaid.add(at.link)
         for node, way in enumerate(atlas.tree[0]):
             if way >= 0:
@@ -237,7 +232,7 @@ class View:
 
     def _built_atlas(self) -> Atlas:
         """The scheme's own levels and sizes, numbered as today's network is."""
-        built, atlas = model_atlas(model := self.appraisal.scheme.models[-1], ()), self.atlas
+        built, atlas = model_atlas(model := self.appraisal.models[-1], ()), self.atlas
         places = [  # a tank may be deeper than its manhole was, but the ground stays
             replace(built.places[model.node_index(place.id) or 0], ground=place.ground)
             for place in atlas.places
@@ -262,13 +257,13 @@ class View:
         ]
 
     def _node_tips(self) -> list[str]:
-        units, problem, runs = self.units, self.appraisal.problem, [r for _, r in self.states]
+        units, runs = self.units, [r for _, r in self.states]
         length, inverts = units.length_label, [_inverts(self.atlas), _inverts(self._built_atlas())]
         wet = np.max([run.flood_volume for run in runs], axis=0) > TRACE_VOLUME
         dry = np.full(len(wet), None)
         levels = [(z + r.peak_depth) / units.length for z, r in zip(inverts, runs, strict=False)]
         volumes = [np.where(wet, r.flood_volume / units.volume, dry) for r in runs]
-        damages = [np.where(wet, problem.whole_damage.of(r), dry) for r in runs]
+        damages = [np.where(wet, each, dry) for each in self.appraisal.node_damage]
         rims = [None if p.ground is None else p.ground / units.length for p in self.atlas.places]
         columns = [
             (Column("Rim", length, 2), np.array(rims, dtype=object)),
@@ -281,7 +276,7 @@ class View:
         return self._with_works(tips, on_links=False)
 
     def _link_tips(self) -> list[str]:
-        units, links = self.units, self.appraisal.problem.model.links
+        units, links = self.units, self.appraisal.model.links
         flows = [run.peak_flow / units.flow for _, run in self.states]
         kinds = [
             f"{link.section.shape.lower()}, {units.diameter_text(link.section.height)}"
@@ -300,7 +295,7 @@ class View:
 
     def _with_works(self, tips: list[str], *, on_links: bool) -> list[str]:
         for site, work in self.appraisal.works.items():
-            at = self.measures.place(site)
+            at = self.appraisal.places[site]
             if on_links == (at.link is not None):
                 index, title = at.node if at.link is None else at.link, work.kind.replace("_", " ")
                 tips[index] += f"\n{title.capitalize()}\t{describe(work, self.units)}"

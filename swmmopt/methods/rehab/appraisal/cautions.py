@@ -10,7 +10,7 @@ from swmmopt.methods.rehab.problem import Problem, Verified
 from swmmopt.requirements.base import TRACE_VOLUME
 
 
-def cautions(problem: Problem, scheme: Verified) -> list[str]:
+def cautions(problem: Problem, scheme: Verified, *, searched: bool = False) -> list[str]:
     model, units = problem.model, problem.units
     found = [finding.message for finding in problem.audit.findings]
     found += unit_slips(problem.settings, model, problem.baselines)
@@ -25,10 +25,13 @@ def cautions(problem: Problem, scheme: Verified) -> list[str]:
             "routing, which has no backwater or surcharge: a tank relieves nothing upstream and "
             "outlet controls do nothing. Dynamic wave routing gives sounder floods."
         )
-    found += [*problem.measures.context.rates.warnings(), *prices_in_euros(problem, scheme)]
+    found += [
+        *problem.measures.context.rates.warnings(),
+        *prices_in_euros(problem, scheme, searched=searched),
+    ]
     runs = (*problem.baselines, *scheme.runs)
     floods = np.max([run.flood_volume for run in runs], axis=0) > TRACE_VOLUME
-    if (assumed := floods & problem.damage.area_assumed).any():
+    if (assumed := floods & problem.ponds.area_assumed).any():
         area = problem.settings.damage.flood_area / units.area
         found.append(
             f"A flood area of {area:,.0f} {units.area_label} is assumed at flooding nodes that "

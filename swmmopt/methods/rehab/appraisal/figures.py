@@ -1,14 +1,18 @@
 """A verified scheme in the figures that users read. All are in SI."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from swmmopt.engine.job import Floats, Run
+from swmmopt.errors import some
+from swmmopt.measures.available import Builder
 from swmmopt.measures.design import Site
 from swmmopt.measures.work import Work
+from swmmopt.methods.rehab.appraisal.defaults import default_prices
 from swmmopt.methods.rehab.appraisal.records import (
     Cost,
     Flooding,
@@ -18,14 +22,69 @@ from swmmopt.methods.rehab.appraisal.records import (
     StormFigures,
     cost_of,
 )
+from swmmopt.methods.rehab.appraisal.result import Appraisal
+from swmmopt.methods.rehab.damage.base import Losses, weighted
 from swmmopt.methods.rehab.problem import Problem, Verified
-from swmmopt.methods.rehab.scenarios import worst_of_each_period
 from swmmopt.requirements.base import TRACE_VOLUME, Violation
 from swmmopt.requirements.empty_within import Emptying, emptying
+from swmmopt.schemes.placing import named
+
+
+def appraise(
+    problem: Problem,
+    scheme: Verified,
+    command: str = "price",
+    name: str = "",
+    unpriced: Sequence[str] = (),
+) -> Appraisal:
+    """`name` is the scheme's, and `unpriced` the changes in a drawn one that are no work."""
+    figures, measures, outcome = _Figures(problem, scheme), problem.measures, scheme.outcome
+    design, works, storage = outcome.design, figures.works, measures.storage_in(outcome.design)
+    left_out = [f"Left out, since these changes are no priced work: {some(unpriced, 20)}."]
+    is_ours = command != "check" and not measures.context.scheme
+    return Appraisal(
+        command=command,
+        model=problem.model,
+        settings=problem.settings,
+        scenarios=problem.scenarios,
+        baselines=problem.baselines,
+        audit=problem.audit,
+        whole_life=problem.whole_life,
+        overflow_names=tuple(problem.overflows.names),
+        guards=figures.demands(guards=True),
+        service_rules=figures.demands(guards=False),
+        price_basis={
+            each.noun: each.price_basis() + " An illustrative default." * each.default_prices
+            for each in measures
+            if each in measures.allowed or each.works_in(design)
+        },
+        custom_functions=tuple(problem.custom.names),
+        default_prices=default_prices(problem, scheme, searched=command == "rehab"),
+        changed=scheme is not problem.as_it_is,
+        scheme=named(design, measures, name, left_out if unpriced else ()),
+        written=Builder(problem.model, measures).built(design) if is_ours else None,
+        models=scheme.models,
+        runs=scheme.runs,
+        works=works,
+        places={site: measures.place(site) for site in works},
+        tank_nodes={site: tank.node for site, tank in storage.items() if tank.crest is None},
+        unpriced=tuple(unpriced),
+        objective=problem.whole_objective(outcome),
+        cost=figures.cost,
+        baseline_damage=problem.today.whole_damage,
+        data_error_damage=(problem.today.error_damage, outcome.error_damage),
+        expected_annual_damage=figures.expected_annual_damage,
+        storms=figures.storms,
+        flooding=figures.flooding,
+        overflows=figures.overflows,
+        violations=figures.violations,
+        node_damage=(figures.damage(problem.baselines[-1]), figures.damage(scheme.runs[-1])),
+        extra_simulations=problem.extra_simulations,
+    )
 
 
 @dataclass(frozen=True, eq=False)
-class Appraisal:
+class _Figures:
     problem: Problem
     scheme: Verified
 
@@ -57,13 +116,14 @@ class Appraisal:
 
     @cached_property
     def cost(self) -> Cost:
-        measures, outcome, works = self.problem.measures, self.scheme.outcome, self.works.values()
+        measures, outcome = self.problem.measures, self.scheme.outcome
+        works = [work for work in self.works.values() if not work.funded]
         by_measure = {
             measure.name: float(sum(work.cost for work in works if work.kind == measure.kind))
             for measure in measures
             if measure.default_in or measure in measures.allowed or measure.works_in(outcome.design)
         }
-        floods = self.problem.flood_loss(self.scheme.runs, self.problem.whole_damage)
+        floods = self.problem.loss(self.scheme.runs, self.problem.all_ponds)
         spills = (self.problem.overflows.options.price or 0.0) * outcome.spill
         upkeep = self.problem.upkeep * outcome.investment + self.problem.running_cost(
             outcome.design
@@ -79,7 +139,7 @@ class Appraisal:
                 scenario.name,
                 scenario.return_period,
                 scenario.weight,
-                (float(self._damage(old).sum()), float(self._damage(new).sum())),
+                (float(self.damage(old).sum()), float(self.damage(new).sum())),
                 (float(old.floods.sum()), float(new.floods.sum())),
                 (old.continuity_error, new.continuity_error),
                 float(rules.today.level_rise(new.flood_volume).max()),
@@ -106,17 +166,26 @@ class Appraisal:
         )
 
     @property
-    def data_error_damage(self) -> Pair:
-        return self.problem.today.error_damage, self.scheme.outcome.error_damage
+    def expected_annual_damage(self) -> Pair | None:
+        problem = self.problem
 
-    @property
-    def expected_annual_damage(self) -> Pair:
         def expected(runs: tuple[Run, ...]) -> float:
-            ran = zip(self.problem.scenarios, runs, strict=True)
-            losses = ((s, s.annual_weight * self._damage(run)) for s, run in ran)
-            return math.fsum(worst_of_each_period(losses, len(self.problem.model.nodes)))
+            ran = zip(problem.scenarios, runs, strict=True)
+            losses = ((s, s.annual_weight, Losses(self.damage(run))) for s, run in ran)
+            return math.fsum(weighted(losses, len(problem.model.nodes)))
 
-        return expected(self.problem.baselines), expected(self.scheme.runs)
+        yearly = problem.scenarios[0].annual_weight
+        return (expected(problem.baselines), expected(self.scheme.runs)) if yearly else None
+
+    def demands(self, *, guards: bool) -> tuple[str, ...]:
+        demands = (
+            demand
+            for requirements in self.problem.requirements
+            for requirement in requirements
+            if requirement.is_guard() == guards
+            for demand in requirement.demands(self.problem.units)
+        )
+        return tuple(dict.fromkeys(demands))
 
     @cached_property
     def overflows(self) -> tuple[Overflow, ...]:
@@ -141,10 +210,10 @@ class Appraisal:
     @cached_property
     def flooding(self) -> tuple[Flooding, ...]:
         """Nodes that flood before or after: the rarest storm first, then the most damage."""
-        problem, damage, rows = self.problem, self.problem.damage, []
+        problem, damage, rows = self.problem, self.problem.ponds, []
         for storm in reversed(range(len(problem.scenarios))):
             old, new = problem.baselines[storm], self.scheme.runs[storm]
-            was, now = self._damage(old), self._damage(new)
+            was, now = self.damage(old), self.damage(new)
             worst = [self._critical(runs, storm) for runs in (problem.baselines, self.scheme.runs)]
             for i in np.argsort(-np.maximum(was, now), kind="stable"):
                 before, after = float(old.flood_volume[i]), float(new.flood_volume[i])
@@ -173,7 +242,7 @@ class Appraisal:
         scenarios, period = self.problem.scenarios, self.problem.scenarios[storm].return_period
         alike = [i for i, scenario in enumerate(scenarios) if scenario.return_period == period]
         # Volume decides where floods cost nothing, or the same.
-        harm = [self._damage(runs[i]) + 1e-9 * runs[i].flood_volume for i in alike]
+        harm = [self.damage(runs[i]) + 1e-9 * runs[i].flood_volume for i in alike]
         worst = np.argmax(harm, axis=0) == alike.index(storm)
         return worst & (runs[storm].flood_volume > TRACE_VOLUME)
 
@@ -181,15 +250,14 @@ class Appraisal:
     def violations(self) -> tuple[Violation, ...]:
         problem = self.problem
         tanks = problem.measures.tanks_of(self.scheme.outcome.design)
-        runs = (*self.scheme.runs, *(run for _, run in self.scheme.stressed))
         return tuple(
             violation
-            for case, run in zip(problem.cases, runs, strict=True)
+            for case, run in zip(problem.cases, self.scheme.every_run, strict=True)
             for violation in case.requirements.violations(run, tanks, case.scenario.name)
         )
 
-    def _damage(self, run: Run) -> Floats:
-        return self.problem.whole_damage.of(run)
+    def damage(self, run: Run) -> Floats:
+        return self.problem.all_ponds.of(run)
 
 
 def _count(floods: Floats) -> int:

@@ -187,3 +187,118 @@ class StressCase:
     worst_level_rise_m: float
     harmed: tuple[str, ...]
     does_harm: bool
+
+
+@dataclass(frozen=True)
+class WorkGroup:
+    """Works that stand or fall together. Money is in the settings' currency.
+
+    Attributes:
+        number: From 1, the best value first.
+        works: Each as (kind, id).
+        cost: Their price.
+        damage_without: The damage that returns if the scheme is built without them.
+        protects: The nodes that they keep drier, those that gain most first.
+        needed_for_rules: Whether a guard or service rule breaks without them.
+    """
+
+    number: int
+    works: tuple[tuple[str, str], ...]
+    cost: float
+    damage_without: float
+    protects: tuple[str, ...]
+    needed_for_rules: bool
+
+
+@dataclass(frozen=True)
+class FrontPoint:
+    """One scheme of the front. Money is in the settings' currency.
+
+    Attributes:
+        number: From 0, which is doing nothing, or building only what is pinned.
+        investment: The price of its works.
+        damage: The damage that it leaves.
+        objective: Works, upkeep and damage together.
+        works: The number of its works.
+        meets_service: Whether it meets the service rules.
+        model: Its verified file, within the output folder.
+        spill_m3: What the named overflows spill, weighted as damage is; None if none is named.
+    """
+
+    number: int
+    investment: float
+    damage: float
+    objective: float
+    works: int
+    meets_service: bool
+    model: str
+    spill_m3: float | None = None
+
+
+@dataclass(frozen=True)
+class WorkChange:
+    """A work that differs between a start and the scheme found. Pairs are (start, scheme).
+
+    Attributes:
+        kind: Its kind.
+        id: The node, link or other object at which it stands.
+        change: "added", "removed" or "resized".
+        size: Its `after` in each; None where it is not built.
+        description: What is built in each, in words; empty where nothing is.
+        cost: Its price in each, in the settings' currency.
+    """
+
+    kind: str
+    id: str
+    change: str
+    size: tuple[float | None, float | None]
+    description: tuple[str, str]
+    cost: Pair
+
+
+@dataclass(frozen=True)
+class FloodChange:
+    """A flood that differs between a start and the scheme found. Pairs are (start, scheme).
+
+    Attributes:
+        node: Where.
+        storm: The storm's name.
+        volume_m3: The flood's volume.
+        damage: That storm's own damage there, with no weight, in the settings' currency.
+    """
+
+    node: str
+    storm: str
+    volume_m3: Pair
+    damage: Pair
+
+
+@dataclass(frozen=True)
+class Start:
+    """What has changed since one start, which is run as it was written, in this model.
+
+    Pairs are (start, scheme found), and money is in the settings' currency.
+
+    Attributes:
+        name: The start's name, or that of its file.
+        works: Each work that was added, removed or resized, the greatest change in cost first.
+        unchanged: The number of works that are as they were.
+        cost: The price of the works.
+        damage: The damage and priced spills that are left.
+        objective: Works, upkeep and damage together.
+        flood_volume_m3: The sum over all nodes, in the rarest storm.
+        nodes_flooded: The number of nodes that flood in any storm.
+        rules_missed: The number of violations of guards and service rules.
+        floods: Each flood that has changed, the greatest change in damage first.
+    """
+
+    name: str
+    works: tuple[WorkChange, ...]
+    unchanged: int
+    cost: Pair
+    damage: Pair
+    objective: Pair
+    flood_volume_m3: Pair
+    nodes_flooded: tuple[int, int]
+    rules_missed: tuple[int, int]
+    floods: tuple[FloodChange, ...]

@@ -59,7 +59,7 @@ class RemainingFloods:
     ) -> None:
         self._problem, self._model, self._measures = problem, problem.model, problem.measures
         self._tree, self._scheme, self._out_of_runs = tree, scheme, out_of_runs
-        self._design, self._damage = scheme.outcome.design, problem.flood_loss(scheme.runs)
+        self._design, self._damage = scheme.outcome.design, problem.loss(scheme.runs, problem.ponds)
         volumes = np.array([run.flood_volume for run in scheme.runs])
         self._runs = [scheme.runs[storm] for storm in volumes.argmax(axis=0)]  # each node's worst
         self._wet = [int(n) for n in np.argsort(-self._damage) if volumes[:, n].max() >= DRY]
@@ -87,7 +87,7 @@ class RemainingFloods:
     def _explained(self, node: int) -> Remaining:
         problem, name = self._problem, self._model.nodes[node].id
         if node in problem.audit.flooded:
-            damage = problem.flood_loss(self._scheme.runs, problem.whole_damage)[node]
+            damage = problem.loss(self._scheme.runs, problem.all_ponds)[node]
             reason = "It floods because of an error in the model's data: see the findings"
             return Remaining(name, float(damage), reason, "audit.vouched, if the data are right")
         limit, damage = self._limits[node], float(self._damage[node])
@@ -176,19 +176,15 @@ class RemainingFloods:
             on_link = [] if link is None else measure.sites_at(limit.node, link)
             for index in (*on_link, *measure.sites_at(node)):
                 sizes, built = measure.sizes(index), self._design.get((measure.kind, index))
-                if (
+                if (measure.kind, index) in self._measures.pinned:
+                    yield f"the {measure.noun} at {measure.name_of(index)} is pinned"
+                elif (
                     built
                     and sizes
                     and built >= sizes[-1]
                     and self._gain((measure.kind, index)) >= 1
                 ):
-                    at = measure.place(index)
-                    name = (
-                        self._model.nodes[at.node]
-                        if at.link is None
-                        else self._model.links[at.link]
-                    )
-                    yield f"the {measure.noun} at {name.id} is as large as it can be"
+                    yield f"the {measure.noun} at {measure.name_of(index)} is as large as it can be"
                 elif (measure.default_in or index in on_link) and (
                     obstacle := measure.obstacle(index)
                 ):
@@ -198,6 +194,8 @@ class RemainingFloods:
         if other:
             return self._flag([other.measure.name])
         text = " ".join(self._obstacles(node, limit))
+        if " is pinned" in text:
+            return "take its pin off, in the scheme file"
         if "no ground level" in text:
             return "give the manholes their maximum depths in the model"
         named = re.findall(r"\((\w+\.\w+)\)|(\[\w+\])", text)
@@ -260,8 +258,9 @@ class RemainingFloods:
     ) -> Iterator[tuple[Measure, Site, Sequence[float]]]:
         for measure in self._measures:
             for index in measure.sites_at(node, link):
-                if not self._measures.held(measure.place(index)):
-                    yield measure, (measure.kind, index), measure.sizes(index)
+                site = measure.kind, index
+                if not (self._measures.held(measure.place(index)) or site in self._measures.pinned):
+                    yield measure, site, measure.sizes(index)
 
     def _least(self, measure: Measure, site: Site, shares: dict[float, float]) -> _Cure | None:
         """The size that takes the whole flood, or else most of it."""

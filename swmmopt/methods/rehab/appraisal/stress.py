@@ -12,7 +12,7 @@ from swmmopt.inp.model import Model
 from swmmopt.measures.available import Builder
 from swmmopt.measures.design import Design
 from swmmopt.methods.rehab.appraisal.records import StressCase
-from swmmopt.methods.rehab.problem import Case, Problem, Verified
+from swmmopt.methods.rehab.problem import Case, Problem, Verified, run_whole
 from swmmopt.methods.rehab.scenarios import Scenario
 from swmmopt.methods.rehab.stress_cases import Change
 
@@ -63,9 +63,8 @@ def _together(
         zip(scenarios, models, strict=True), key=lambda each: -each[0].duration
     ):
         wanted |= {model: (design, model, scenario), scenario.model: ({}, scenario.model, scenario)}
-    runs = dict(
-        zip(wanted, problem.run_whole(list(wanted.values()), hydrographs=False), strict=True)
-    )
+    ran = run_whole([(problem, *each) for each in wanted.values()], hydrographs=False)
+    runs = dict(zip(wanted, ran, strict=True))
     figures = [
         _figures(problem, problem.guarded(scenario, runs[scenario.model]), runs[model])
         for scenario, model in zip(scenarios, models, strict=True)
@@ -75,7 +74,7 @@ def _together(
 
 def _figures(problem: Problem, case: Case, run: Run) -> StressCase:
     runs, rules = (case.baseline, run), case.requirements
-    was, now = (problem.whole_damage.of(each) for each in runs)
+    was, now = (problem.all_ponds.of(each) for each in runs)
     broken = {miss.node for miss in rules.violations(run, (), "") if miss.rule in _FLOOD_GUARDS}
     names = (problem.model.nodes[i].id for i in np.argsort(was - now, kind="stable"))
     harmed = tuple(name for name in names if name in broken)

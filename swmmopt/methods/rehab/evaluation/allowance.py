@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from swmmopt.methods.rehab.tuning import TUNING
+from swmmopt.methods.rehab.tuning import Stopping
 from swmmopt.settings.search import Search
 
 
@@ -16,7 +16,8 @@ class LimitReached(Exception):
 class Allowance:
     """A design takes up to `storms` runs, and a run at first about `pace` seconds."""
 
-    def __init__(self, search: Search, storms: int, pace: float) -> None:
+    def __init__(self, search: Search, storms: int, pace: float, tuning: Stopping) -> None:
+        self._tuning = tuning
         self._max_sims = search.max_sims or math.inf
         self._time_limit = search.time_limit or math.inf
         self._storms, self._first_pace = storms, pace
@@ -64,10 +65,10 @@ class Allowance:
         """How many more designs this stage can run; under a time limit, at the pace so far."""
         most, longest = self._max_sims, self._time_limit
         if self._reserved:
-            kept = min(self._reserved() * self._storms, most * TUNING.stopping.kept_runs)
+            kept = min(self._reserved() * self._storms, most * self._tuning.kept_runs)
             most, longest = (
                 most - math.floor(kept + 1e-9),
-                longest * (1 - TUNING.stopping.kept_time),
+                longest * (1 - self._tuning.kept_time),
             )
         left = min(self._last_sim, most) - self.simulations
         if math.isfinite(longest):

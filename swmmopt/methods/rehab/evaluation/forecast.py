@@ -3,6 +3,7 @@
 import math
 
 from swmmopt.methods.rehab.problem import Problem
+from swmmopt.methods.rehab.tuning import Explaining
 
 # The stages after the search, in their order.
 VERIFYING = "verifying"
@@ -11,23 +12,20 @@ EXPLAINING = "finding what each work buys"
 STRESS = "trying other storms"
 AFTER_SEARCH = (VERIFYING, FRONT, EXPLAINING, STRESS)
 
-# Tuning. The groups take one such part of the effort allowed, within these bounds, and never
-# more than this share of it. The phases may take the rest.
-_GROUPS_PART, _LEAST_GROUPS, _MOST_GROUPS, _MOST_FOR_GROUPS = 4, 4, 40, 2 / 3
 
-
-def explaining(problem: Problem, effort: float) -> tuple[int, float]:
+def explaining(problem: Problem, effort: float, tuning: Explaining) -> tuple[int, float]:
     """The most designs to run for the groups, and for groups and phases together.
 
     `effort` is the most that both may cost, in whole runs of a design. One group takes no run.
     """
     if (chosen := problem.settings.search.explain_runs) is not None:
         return chosen, math.inf
-    groups = min(max(effort // _GROUPS_PART, _LEAST_GROUPS), _MOST_GROUPS)
-    return max(int(min(groups, _MOST_FOR_GROUPS * effort)), 1), effort
+    least, most = tuning.groups_range
+    groups = min(max(effort // tuning.groups_part, least), most)
+    return max(int(min(groups, tuning.most_for_groups * effort)), 1), effort
 
 
-def seconds_after(problem: Problem, effort: float, stage: str) -> float:
+def seconds_after(problem: Problem, effort: float, stage: str, tuning: Explaining) -> float:
     """By the clock, from the start of this stage or from the end of the search."""
     search, stress = problem.settings.search, problem.settings.stress
     runs = [case.baseline.seconds for case in problem.cases]
@@ -35,7 +33,7 @@ def seconds_after(problem: Problem, effort: float, stage: str) -> float:
     def together(designs: float) -> float:
         return max(designs * sum(runs) / (search.workers or 1), max(runs)) if designs else 0.0
 
-    groups, most = explaining(problem, effort)
+    groups, most = explaining(problem, effort, tuning)
     phases = min(search.phases - 1, groups - 2, most - groups)
     # Each stress case is run with the works and without.
     lengths = bool(stress.uplift), stress.longer if stress.longer > 1 else 0

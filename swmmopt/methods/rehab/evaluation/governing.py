@@ -4,27 +4,20 @@ from collections.abc import Collection, Sequence
 
 from swmmopt.engine.job import Run
 from swmmopt.measures.design import Design
-from swmmopt.methods.rehab.outcome import Outcome
+from swmmopt.methods.rehab.outcome import Fidelity, Outcome
 from swmmopt.methods.rehab.problem import Problem
-from swmmopt.methods.rehab.tuning import TUNING
 
 Storms = tuple[int, ...]  # indices of a problem's cases, in order
 
 
-class StormsChanged(Exception):
-    """Other storms now govern, so the outcomes that a search holds are out of date."""
-
-
-def first_guess(problem: Problem) -> Storms:
+def first_guess(problem: Problem, least_spared: int) -> Storms:
     """Today's worst storm of each return period, and the stress cases; or all, if that is most."""
     search, every = problem.settings.search, tuple(range(len(problem.cases)))
     worst = worst_today(problem)
     chosen = (*worst, *every[len(problem.scenarios) :])
     # A front needs every point to be right, and a population cannot start again.
     narrows = search.shortcuts and search.method == "guided" and not search.front
-    return (
-        chosen if narrows and len(every) - len(chosen) >= TUNING.governing.least_spared else every
-    )
+    return chosen if narrows and len(every) - len(chosen) >= least_spared else every
 
 
 def worst_today(problem: Problem) -> Storms:
@@ -38,11 +31,11 @@ def worst_today(problem: Problem) -> Storms:
 
 
 def binding(
-    problem: Problem, design: Design, runs: Sequence[Run], storms: Collection[int]
+    problem: Problem, design: Design, runs: Sequence[Run], storms: Collection[int], agreement: float
 ) -> Storms:
     """`storms`, with as few more as it takes to judge this design as all of them do."""
-    whole, chosen = problem.judge(design, runs), set(storms)
-    slack = TUNING.governing.agreement * problem.objective(whole)
+    whole, chosen = problem.judge(design, runs, problem.in_full), set(storms)
+    slack = agreement * problem.objective(whole)
 
     def missing(among: Collection[int]) -> tuple[float, float]:
         """What these storms do not show: of the rules, and of the damage."""
@@ -63,4 +56,6 @@ def binding(
 def judged_in(
     problem: Problem, design: Design, runs: Sequence[Run], storms: Collection[int]
 ) -> Outcome:
-    return problem.judge(design, [run if i in storms else None for i, run in enumerate(runs)])
+    """From full runs in every storm, as if it had been run in these alone."""
+    fidelity = Fidelity(tuple(sorted(storms)), narrowed=len(storms) < len(runs))
+    return problem.judge(design, [r if i in storms else None for i, r in enumerate(runs)], fidelity)

@@ -7,21 +7,21 @@ from dataclasses import replace
 from swmmopt.measures.design import Design
 from swmmopt.methods.rehab.outcome import Outcome
 from swmmopt.methods.rehab.problem import Problem
-from swmmopt.methods.rehab.tuning import TUNING
 
 
 class Ranking:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._start(0)
+    """`root` is the least that can be built: nothing, or the pinned works alone."""
 
-    def _start(self, simulations: int) -> None:
-        today = self._problem.today
-        self.best = self.blocked = today  # `blocked` is the best if there were no guards
+    def __init__(self, problem: Problem, root: Outcome, runners_up: int) -> None:
+        self._problem, self._runners_up = problem, runners_up
+        self._start(root, 0)
+
+    def _start(self, root: Outcome, simulations: int) -> None:
+        self.root = self.best = self.blocked = root  # `blocked` is the best if there were no guards
         self.former: list[Design] = []  # the last few that were best
-        self.history = [(simulations, self._problem.objective(today))]
-        # Designs within the guards that no cheaper design beats on damage, cheapest first.
-        self.front = [today]
+        self.history = [(simulations, self._problem.objective(root))]
+        # The root, then the designs within the guards that no cheaper one beats on damage.
+        self.front = [root]
 
     def consider(self, outcome: Outcome, simulations: int) -> bool:
         """Rank an outcome that was known after so many runs; True if it is the new best."""
@@ -32,15 +32,15 @@ class Ranking:
             self._extend_front(outcome)
         if goal.rank(outcome) >= goal.rank(self.best):
             return False
-        self.former = [self.best.design, *self.former][: TUNING.trialling.runners_up]
+        self.former = [self.best.design, *self.former][: self._runners_up]
         self.best = outcome
         self.history.append((simulations, self._problem.objective(outcome)))
         return True
 
-    def start_again(self, outcomes: Sequence[Outcome], simulations: int) -> None:
+    def start_again(self, root: Outcome, outcomes: Sequence[Outcome], simulations: int) -> None:
         """From sounder outcomes of the leading designs alone, that of the last best first."""
         *earlier, (found_at, _) = self.history
-        self._start(simulations)
+        self._start(root, simulations)
         for outcome in outcomes:
             self.consider(outcome, simulations)
         # The gains on the way to the design that now leads still stand.
@@ -51,7 +51,7 @@ class Ranking:
     def _extend_front(self, outcome: Outcome) -> None:
         at = bisect_right(self.front, outcome.investment, key=lambda point: point.investment)
         left = self._problem.traced
-        if left(outcome) < left(self.front[at - 1]):
+        if left(outcome) < left(self.front[at - 1]) or self.front[at - 1].guard:
             dearer = [point for point in self.front[at:] if left(point) < left(outcome)]
             cheaper = [point for point in self.front[:at] if point.investment < outcome.investment]
             self.front = [*cheaper, outcome, *dearer]

@@ -14,7 +14,7 @@ from swmmopt.inp.model import Model
 from swmmopt.inp.series import read_time
 from swmmopt.measures.base import Assumption
 from swmmopt.methods.rehab.scenarios import Scenario
-from swmmopt.methods.rehab.tuning import TUNING
+from swmmopt.methods.rehab.tuning import Trialling
 from swmmopt.requirements.base import TRACE_VOLUME
 
 LEAN = "leaving out water quality"
@@ -46,16 +46,18 @@ def saving_runoff(job: Job, scenario: Scenario) -> Job:
     return replace(job, patch={last: ending}, collect=_RUNOFF_FILE)
 
 
-def on_offer(scenario: Scenario, baseline: Run) -> tuple[str, ...]:
+def on_offer(scenario: Scenario, baseline: Run, tuning: Trialling) -> tuple[str, ...]:
     offered = {
         LEAN: bool(scenario.model.document.rows("POLLUTANTS")),
         RUNOFF: bool(baseline.collected),
-        EARLY_STOP: _quiet_from(scenario, baseline) < scenario.duration,
+        EARLY_STOP: _quiet_from(scenario, baseline, tuning) < scenario.duration,
     }
     return tuple(name for name, possible in offered.items() if possible)
 
 
-def trial(scenario: Scenario, baseline: Run, shortcuts: tuple[str, ...]) -> Trial:
+def trial(
+    scenario: Scenario, baseline: Run, shortcuts: tuple[str, ...], tuning: Trialling
+) -> Trial:
     staged, document = Staged(scenario.model), scenario.model.document
     added, files = "", {}
     if LEAN in shortcuts:
@@ -67,17 +69,19 @@ def trial(scenario: Scenario, baseline: Run, shortcuts: tuple[str, ...]) -> Tria
     unread = [row.index for row in document.rows(*DRAWING_SECTIONS, "REPORT")]
     staged.trim(unread, added, files)
     backwater = scenario.model.routing == "DYNWAVE"
-    quiet = EarlyStop(_quiet_from(scenario, baseline), scenario.duration, backwater=backwater)
+    quiet = EarlyStop(
+        _quiet_from(scenario, baseline, tuning), scenario.duration, backwater=backwater
+    )
     return Trial(staged, quiet if EARLY_STOP in shortcuts else None, shortcuts)
 
 
-def agrees(short: Run, full: Run) -> bool:
+def agrees(short: Run, full: Run, tuning: Trialling) -> bool:
     """Whether a shortened run floods as the full one does, and has its mass balance."""
     gap = np.abs(short.flood_volume - full.flood_volume).sum()
-    same_floods = gap <= TUNING.trialling.flood_agreement * full.flood_volume.sum() + TRACE_VOLUME
+    same_floods = gap <= tuning.flood_agreement * full.flood_volume.sum() + TRACE_VOLUME
     excess = abs(short.continuity_error) - abs(full.continuity_error)
     # A run that stops early overstates its error, but never past the guard: see `EarlyStop`.
-    most = TUNING.trialling.continuity_agreement
+    most = tuning.continuity_agreement
     balanced = -most < excess and (excess < most or short.ended_by == "storm passed")
     return bool(same_floods) and balanced
 
@@ -102,7 +106,7 @@ def _runoff_is_fixed(scenario: Scenario) -> bool:
     )
 
 
-def _quiet_from(scenario: Scenario, baseline: Run) -> float:
+def _quiet_from(scenario: Scenario, baseline: Run, tuning: Trialling) -> float:
     """The time after which no inflow and no tide rises again; infinity if there is none."""
     model, series = scenario.model, baseline.series
     switched = any(
@@ -124,7 +128,7 @@ def _quiet_from(scenario: Scenario, baseline: Run) -> float:
     ]
     forcing = np.hstack([series.lateral, series.depth[:, tidal]])
     later = np.maximum.accumulate(forcing[::-1])[::-1]
-    least = TUNING.trialling.quiet_rise * np.abs(forcing).max(axis=0) + 1e-9
+    least = tuning.quiet_rise * np.abs(forcing).max(axis=0) + 1e-9
     rises = (later - forcing > least).any(axis=1)
     last = int(np.flatnonzero(rises)[-1]) + 1 if rises.any() else 0
     return float(series.seconds[min(last, len(series.seconds) - 1)])

@@ -1,7 +1,8 @@
-"""Runs candidates on the engine, with the shortcuts that hold for this model."""
+"""Runs candidates on the engine at one fidelity: in some storms, with the shortcuts that hold."""
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache
 
@@ -10,7 +11,7 @@ from swmmopt.inp.added import Added
 from swmmopt.measures.base import Assumption
 from swmmopt.measures.design import Design
 from swmmopt.methods.rehab.evaluation.cuts.storms import Cuts
-from swmmopt.methods.rehab.evaluation.governing import Storms, binding, first_guess, judged_in
+from swmmopt.methods.rehab.evaluation.governing import Storms, binding, first_guess
 from swmmopt.methods.rehab.evaluation.shortcuts import (
     ASSUMES,
     EARLY_STOP,
@@ -19,21 +20,25 @@ from swmmopt.methods.rehab.evaluation.shortcuts import (
     on_offer,
     trial,
 )
-from swmmopt.methods.rehab.outcome import Outcome
+from swmmopt.methods.rehab.outcome import Fidelity, Outcome
 from swmmopt.methods.rehab.problem import Problem, record
-from swmmopt.methods.rehab.tuning import TUNING
+from swmmopt.methods.rehab.tuning import Tuning
 from swmmopt.requirements.base import TRACE_VOLUME
 
 
 class Trials:
-    def __init__(self, problem: Problem, *, shortcuts: bool) -> None:
-        self._problem, self.shortened = problem, shortcuts
+    """Its fidelity never changes. The verifier asks it for trials of a higher one."""
+
+    def __init__(self, problem: Problem, tuning: Tuning, *, shortcuts: bool) -> None:
+        self._problem, self._tuning, self.shortened = problem, tuning, shortcuts
         self.warnings: list[str] = []
         self.failures = 0
         self._seconds = 0.0
-        self.cuts = Cuts(problem, allowed=shortcuts)
+        self.cuts = Cuts(problem, tuning, allowed=shortcuts)
         self._trial = cache(self._staged)
-        self.storms = first_guess(problem) if shortcuts else tuple(range(len(problem.cases)))
+        self.storms = problem.in_full.storms
+        if shortcuts:
+            self.storms = first_guess(problem, tuning.trialling.least_spared)
         # A rule that a design only just keeps shows nothing, so a storm with one of its own stays.
         cases = problem.cases
         self._kept = {
@@ -60,37 +65,44 @@ class Trials:
         """Whether designs are run only in the `storms` that govern."""
         return len(self.storms) < len(self._problem.cases)
 
-    def govern_by(self, storms: Storms) -> None:
-        """A storm that had to be added is never dropped again."""
-        new = (s for s in storms if s not in self._shortcuts and s not in self.cuts)
-        self._shortcuts |= {s: self._checked(s) for s in new}
-        self._kept |= set(storms) - set(self.storms)
-        self.storms = storms
+    @property
+    def fidelity(self) -> Fidelity:
+        return Fidelity(self.storms, self.narrowed, self.shortened, self.cuts.level)
 
-    def check(self, design: Design) -> tuple[Outcome, Storms]:
-        """Run a design in every storm: those that govern it too, and its outcome in them."""
-        problem = self._problem
-        every = range(len(problem.cases))
-        found = {s: self.cuts.run(s, [design], [math.inf], 0)[0][0] for s in every}
-        uncut = [s for s in every if found[s] is None]
-        jobs = [self._job(s, design, math.inf, self._shortcuts.get(s, ())) for s in uncut]
-        results = problem.runner.run_all([job for job, _ in jobs])
-        for storm, (_, added), result in zip(uncut, jobs, results, strict=True):
-            if not isinstance(result, Run):
-                self.failures += 1
-                return self.lost(design), tuple(every)
-            self._seconds += result.seconds
-            found[storm] = result.folded(added)
-        runs = [problem.as_floods(run) for run in found.values() if run]
-        storms = binding(problem, design, runs, self._kept)
-        return judged_in(problem, design, runs, storms), storms
+    def governing(self, design: Design, runs: Sequence[Run]) -> Storms:
+        """The storms that trials need, to judge this design as its full runs in all of them do."""
+        agreement = self._tuning.verifying.storms_agreement
+        return binding(self._problem, design, runs, self._kept, agreement)
+
+    def in_storms(self, storms: Storms) -> "Trials":
+        """A storm that had to be added is never dropped again."""
+        other = copy(self)
+        new = (s for s in storms if s not in self._shortcuts and s not in self.cuts)
+        other._shortcuts = self._shortcuts | {s: self._checked(s) for s in new}
+        other._kept, other.storms = self._kept | (set(storms) - set(self.storms)), storms
+        return other
+
+    def in_wider_cuts(self) -> "Trials":
+        other = copy(self)
+        other.cuts = self.cuts.wider()
+        return other
+
+    def in_full(self) -> "Trials":
+        other = Trials(self._problem, self._tuning, shortcuts=False)
+        other.warnings, other.failures = self.warnings, self.failures
+        return other
 
     def run(
-        self, designs: Sequence[Design], limits: Sequence[float], spare: float = math.inf
+        self,
+        designs: Sequence[Design],
+        limits: Sequence[float],
+        spare: float = math.inf,
+        to_beat: float = math.inf,
     ) -> list[tuple[Outcome, int]]:
         """Each design's outcome and the runs it took. It is dropped once past its damage limit.
 
-        Beyond a run in each storm, all together take at most `spare`.
+        Beyond a run in each storm, all together take at most `spare`, and only if they may come
+        near the value `to_beat`.
         """
         problem, designed = self._problem, len(self._problem.scenarios)
         runs: list[list[Run | None]] = [[None] * len(problem.cases) for _ in designs]
@@ -101,7 +113,7 @@ class Trials:
             todo = [i for i in range(len(designs)) if alive[i]]
             todo = [i for i in todo if not self._harmless(storm, runs[i])]
             left = [self._left(limits[i], runs[i], storm) for i in todo]
-            results, took = self._in_storm(storm, [designs[i] for i in todo], left, spare)
+            results, took = self._in_storm(storm, [designs[i] for i in todo], left, spare, to_beat)
             spare -= sum(took) - len(todo)
             for i, result, count in zip(todo, results, took, strict=True):
                 spent[i] += count
@@ -113,17 +125,25 @@ class Trials:
                 if run.ended_by == "damage bound":
                     alive[i] = False
                 elif storm != order[-1] and math.isfinite(limits[i]):
-                    alive[i] = problem.flood_loss(runs[i]).sum() <= limits[i]
+                    alive[i] = problem.loss(runs[i], problem.ponds).sum() <= limits[i]
         return [
-            (problem.judge(design, runs[i]) if alive[i] else self.lost(design), spent[i])
+            (
+                problem.judge(design, runs[i], self.fidelity) if alive[i] else self.lost(design),
+                spent[i],
+            )
             for i, design in enumerate(designs)
         ]
 
     def _in_storm(
-        self, storm: int, designs: Sequence[Design], limits: Sequence[float], spare: float
+        self,
+        storm: int,
+        designs: Sequence[Design],
+        limits: Sequence[float],
+        spare: float,
+        to_beat: float,
     ) -> tuple[list[Run | None], list[int]]:
         """Each design's run, or None if the engine failed on it, and the runs that it took."""
-        runs, took = self.cuts.run(storm, designs, limits, spare)
+        runs, took = self.cuts.run(storm, designs, limits, spare, to_beat)
         uncut = [i for i, run in enumerate(runs) if run is None]
         if uncut and storm not in self._shortcuts:
             self._shortcuts[storm] = self._checked(storm)
@@ -144,19 +164,20 @@ class Trials:
         period = scenarios[storm].return_period
         ran = zip(scenarios, runs, strict=False)
         others = [run if s.return_period != period else None for s, run in ran]
-        return limit - float(self._problem.flood_loss(others).sum())
+        return limit - float(self._problem.loss(others, self._problem.ponds).sum())
 
     def lost(self, design: Design) -> Outcome:
-        return Outcome(design, self._problem.measures.investment(design), math.inf)
+        investment = self._problem.measures.investment(design)
+        return Outcome(design, investment, math.inf, fidelity=self.fidelity)
 
     def _staged(self, storm: int, shortcuts: tuple[str, ...]) -> Trial:
         case = self._problem.cases[storm]
-        return trial(case.scenario, case.baseline, shortcuts)
+        return trial(case.scenario, case.baseline, shortcuts, self._tuning.trialling)
 
     def _job(
         self, storm: int, design: Design, limit: float, shortcuts: tuple[str, ...]
     ) -> tuple[Job, Added]:
-        problem, tuning = self._problem, TUNING.trialling
+        problem, tuning = self._problem, self._tuning.trialling
         spoiled: frozenset[Assumption] = problem.measures.spoiled_by(design)
         how = self._trial(storm, tuple(s for s in shortcuts if ASSUMES.get(s) not in spoiled))
         case = problem.cases[storm]
@@ -168,10 +189,8 @@ class Trials:
         stop, bound = how.early_stop, None
         if stop:
             stop = replace(stop, continuity=limits.continuity_error, drained=tuple(tanks.items()))
-        if self.shortened and math.isfinite(limit) and not problem.custom.damage:
-            worth = scenario.weight * problem.damage.curve.worth
-            worth[list(problem.tally.not_floods)] = 0.0
-            bound = DamageBound(limit, replace(problem.damage.curve, worth=worth))
+        if self.shortened and math.isfinite(limit) and (curve := problem.bound(scenario)):
+            bound = DamageBound(limit, curve)
         job = how.staged.job(
             patched.edit.patch(),
             patched.files,
@@ -180,12 +199,12 @@ class Trials:
             tally=replace(problem.tally, tidal=()),
             early_stop=stop,
             bound=bound,
-            timeout=max(tuning.least_timeout, tuning.timeout_factor * case.baseline.seconds),
+            timeout=tuning.timeout(case.baseline.seconds),
         )
         return job, patched.added
 
     def _harmless(self, storm: int, runs: list[Run | None]) -> bool:
-        problem, tuning = self._problem, TUNING.trialling
+        problem, tuning = self._problem, self._tuning.trialling
         heavier = next((i for i in self._heavier(storm) if runs[i]), None)
         if heavier is None or not self.shortened or problem.requirements[storm].has_service:
             return False
@@ -196,7 +215,7 @@ class Trials:
         return bool(
             run
             and (margin >= -TRACE_VOLUME).all()
-            and (run.flood_volume / problem.damage.area <= tuning.harmless_level).all()
+            and (run.flood_volume / problem.ponds.area <= tuning.harmless_level).all()
             and (run.flood_volume <= problem.requirements[storm].limits.flood).all()
             and run.flood_volume.sum() <= tuning.harmless_share * margin.sum()
         )
@@ -219,14 +238,14 @@ class Trials:
         """All shortcuts if together they reproduce the baseline; else those that still do."""
         problem = self._problem
         case = problem.cases[storm]
-        scenario, baseline = case.scenario, case.baseline
+        scenario, baseline, tuning = case.scenario, case.baseline, self._tuning.trialling
 
         def holds(shortcuts: tuple[str, ...]) -> bool:
             (result,) = problem.runner.run_all([self._job(storm, {}, math.inf, shortcuts)[0]])
             problem.count_extra(1)
-            return isinstance(result, Run) and agrees(problem.as_floods(result), baseline)
+            return isinstance(result, Run) and agrees(problem.as_floods(result), baseline, tuning)
 
-        offered = on_offer(scenario, baseline) if self.shortened else ()
+        offered = on_offer(scenario, baseline, tuning) if self.shortened else ()
         # Storage that drains late can still spill.
         if case.requirements.limits.whole_runs or problem.overflows.options.has_goal:
             offered = tuple(name for name in offered if name != EARLY_STOP)

@@ -11,13 +11,14 @@ from swmmopt.methods.rehab.search.guided.search import GuidedSearch
 def trace_front(guided: GuidedSearch) -> None:
     """Search under a ladder of budgets. The ranking keeps the front of every run made."""
     allowance, ranking = guided.evaluator.allowance, guided.evaluator.ranking
-    full, tuning = ranking.best.investment, guided.network.tuning.budgeting
+    least, full = ranking.root.investment, ranking.best.investment
+    tuning = guided.tuning.budgeting
     affordable = allowance.designs_left / tuning.least_designs_per_level
     levels = int(min(tuning.front_levels, max(2, affordable)))
     for k in range(levels, 0, -1):
-        budget = full * k / (levels + 1)
+        budget = least + (full - least) * k / (levels + 1)
         nearest = sorted(ranking.front, key=lambda point: abs(point.investment - budget))
-        within = [point for point in ranking.front if point.investment <= budget]
+        within = [point for point in ranking.front if point.investment <= budget] or [ranking.root]
         with allowance.stage(1 / k, math.inf if allowance.limited else tuning.designs_per_level):
             guided.search(Goal(BUDGET_WEIGHT, budget), [within[-1], *nearest[: tuning.front_seeds]])
 

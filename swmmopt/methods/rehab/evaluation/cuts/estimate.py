@@ -7,16 +7,16 @@ import numpy as np
 
 from swmmopt.engine.job import Floats, Run
 from swmmopt.methods.rehab.evaluation.cuts.in_space import Part
-from swmmopt.methods.rehab.evaluation.cuts.tuning import CAUTION
+from swmmopt.methods.rehab.evaluation.cuts.tuning import Cutting
 
 _TRACE = 1e-3  # m³
-_NEW_FLOOD_CAUTION = 0.15  # m³; the guard on dry nodes is at 1 m³
+_NEW_FLOOD_MARGIN = 0.15  # m³; the guard on dry nodes is at 1 m³
 _VOLUMES = ("inflow_volume", "lateral_volume", "imbalance")
 _AT_THE_END = ("final_depth", "final_overflow", "final_volume")
 
 
 @dataclass(frozen=True, eq=False)
-class Control:
+class CutBaseline:
     """Today's network in a cut. How a design differs from it is what counts."""
 
     part: Part
@@ -30,13 +30,15 @@ class Control:
         return values
 
 
-def estimated(baseline: Run, control: Control, part: Part, run: Run, in_time: Floats) -> Run:
+def estimated(
+    baseline: Run, reference: CutBaseline, part: Part, run: Run, in_time: Floats, tuning: Cutting
+) -> Run:
     """In the model's order, and then what the design adds.
 
     `in_time` is the m³ of each of today's floods that fall in the hours routed.
     """
     inner, links = list(part.inner), list(part.links)
-    uncontrolled = np.setdiff1d(inner, control.part.inner)
+    unreferenced = np.setdiff1d(inner, reference.part.inner)
     arrays: dict[str, Any] = {}
     for name in (*Run.NODE_ARRAYS, *Run.LINK_ARRAYS):
         today, cut = getattr(baseline, name), getattr(run, name)
@@ -44,18 +46,18 @@ def estimated(baseline: Run, control: Control, part: Part, run: Run, in_time: Fl
         values = today.copy()
         if name == "full_depth":
             values[own] = cut[: len(own)]
-        elif name not in _AT_THE_END or run.ended_by == control.run.ended_by == "end":
-            values[own] += cut[: len(own)] - control.at(name, today)[own]
+        elif name not in _AT_THE_END or run.ended_by == reference.run.ended_by == "end":
+            values[own] += cut[: len(own)] - reference.at(name, today)[own]
             if name in _VOLUMES:
-                values[uncontrolled] = today[uncontrolled]
+                values[unreferenced] = today[unreferenced]
             if name != "imbalance":
                 values = np.maximum(values, 0.0)
         arrays[name] = np.concatenate([values, cut[added:]])
     share = min(run.lateral_volume.sum() / max(baseline.lateral_volume.sum(), _TRACE), 1.0)
-    error = share * (run.continuity_error - control.run.continuity_error)
+    error = share * (run.continuity_error - reference.run.continuity_error)
     spills = run.spills
-    if spills and baseline.spills and control.run.spills:
-        volume = _corrected(spills.volume, control.run.spills.volume, baseline.spills.volume)
+    if spills and baseline.spills and reference.run.spills:
+        volume = _corrected(spills.volume, reference.run.spills.volume, baseline.spills.volume)
         spills = replace(spills, volume=volume)
     series = run.series
     if series:
@@ -69,26 +71,26 @@ def estimated(baseline: Run, control: Control, part: Part, run: Run, in_time: Fl
         spills=spills,
         series=series,
         diagnostics=None,
-    ).with_floods(_floods(baseline, control.at("flood_volume", in_time), part, run))
+    ).with_floods(_floods(baseline, reference.at("flood_volume", in_time), part, run, tuning))
 
 
-def _corrected(cut: Floats, control: Floats, today: Floats) -> Floats:
-    """Today's where the cut gives the control's, and nothing where it gives nothing."""
-    less = cut * today / np.maximum(control, _TRACE)
-    more = np.maximum(today + cut - control, 0)
-    return np.where((cut < control) & (control > _TRACE), less, more)
+def _corrected(cut: Floats, reference: Floats, today: Floats) -> Floats:
+    """Today's where the cut gives the reference's, and nothing where it gives nothing."""
+    less = cut * today / np.maximum(reference, _TRACE)
+    more = np.maximum(today + cut - reference, 0)
+    return np.where((cut < reference) & (reference > _TRACE), less, more)
 
 
-def _floods(baseline: Run, control: Floats, part: Part, run: Run) -> Floats:
+def _floods(baseline: Run, reference: Floats, part: Part, run: Run, tuning: Cutting) -> Floats:
     """The cut's floods, and today's at the nodes where the cut cannot see them."""
     inner, count = list(part.inner), len(baseline.flood_volume)
     seen = np.zeros(count, dtype=bool)
-    seen[inner] = control[inner] > _TRACE
+    seen[inner] = reference[inner] > _TRACE
     today, cut = np.where(seen, baseline.flood_volume, 0.0), run.flood_volume[: len(inner)]
-    volume = _corrected(cut, control[inner], today[inner])
-    growth, extra = np.transpose(CAUTION)
+    volume = _corrected(cut, reference[inner], today[inner])
+    growth, extra = np.transpose(tuning.flood_margin)
     was = baseline.flood_volume[inner]
-    volume += np.minimum(np.interp(volume - was, growth, extra), was + _NEW_FLOOD_CAUTION)
+    volume += np.minimum(np.interp(volume - was, growth, extra), was + _NEW_FLOOD_MARGIN)
     scale = volume / np.maximum(cut, 1e-12)
     own = np.zeros((len(run.floods), count))
     own[:, inner] = run.floods[:, : len(inner)] * scale

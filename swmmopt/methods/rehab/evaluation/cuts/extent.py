@@ -9,18 +9,18 @@ import numpy as np
 from swmmopt.inp import cutting
 from swmmopt.measures.design import Design
 from swmmopt.measures.effects import Rating
-from swmmopt.methods.rehab.evaluation.cuts import tuning
 from swmmopt.methods.rehab.evaluation.cuts.in_space import Influence, Part, whole
 from swmmopt.methods.rehab.evaluation.cuts.in_time import Events
+from swmmopt.methods.rehab.evaluation.cuts.tuning import Cutting
 from swmmopt.methods.rehab.problem import Case, Problem
 
 _PARTS_KEPT = 32
 
 
 class Width(NamedTuple):
-    events: int  # a place in `tuning.IN_TIME`, for the events that are routed
+    events: int  # a place in `Cutting.in_time`, for the events that are routed
     time: int  # one for the hours around them; a slow tank needs more of those, and no more events
-    space: int  # a place in `tuning.IN_SPACE`
+    space: int  # a place in `Cutting.in_space`
     sooner: float = 0.0  # s
     step: float = 0.0  # s, the routing step aimed at; 0 for the model's own
 
@@ -33,12 +33,12 @@ class Cut:
 
 
 class Extents:
-    def __init__(self, problem: Problem, case: Case) -> None:
-        self._problem, self._case = problem, case
+    def __init__(self, problem: Problem, case: Case, tuning: Cutting) -> None:
+        self._problem, self._case, self._tuning = problem, case, tuning
         self._model, self._baseline = case.scenario.model, case.baseline
-        self.events = Events(self._model, self._baseline)
-        self.influence = Influence(self._model, self._baseline)
-        self.damage = problem.damage.of(self._baseline)
+        self.events = Events(self._model, self._baseline, tuning)
+        self.influence = Influence(self._model, self._baseline, tuning.edge_rise)
+        self.damage = problem.ponds.of(self._baseline)
         self.whole = whole(self._model)
         self.spilling = problem.overflows.options.has_goal
         broken, missed = case.requirements.breaches(self._baseline, [])
@@ -75,33 +75,33 @@ class Extents:
         areas |= {tank.node: design[site] for site, tank in tanks if tank.crest is None}
         effects = (measures.effect(site, size) for site, size in design.items())
         throttles = {e.link: e.gain for e in effects if isinstance(e, Rating) and e.needs_storage}
-        most = tuning.STORED * self._baseline.flood_volume.max()
-        for sooner in tuning.SOONER:
+        most = self._tuning.stored * self._baseline.flood_volume.max()
+        for sooner in self._tuning.sooner:
             windows = self.windows(width := width._replace(sooner=sooner))
             start = windows[0][0] if windows else 0.0
             # A steady flow is held back at any hour, but hours of it are enough to fill the tank.
-            filling = throttles if sooner < tuning.THROTTLE_MEMORY else {}
+            filling = throttles if sooner < self._tuning.throttle_memory else {}
             if not start or self.events.stored(start, areas, filling) <= most:
                 break
         return width
 
     def _part(self, works: frozenset[int], throttled: frozenset[int], space: int) -> Part:
         model = self._model
-        if space >= len(tuning.IN_SPACE) or not cutting.can_be_divided(model):
+        if space >= len(self._tuning.in_space) or not cutting.can_be_divided(model):
             return self.whole
-        reach, order = tuning.IN_SPACE[space], np.argsort(self.damage, kind="stable")
+        reach, order = self._tuning.in_space[space], np.argsort(self.damage, kind="stable")
         minor = np.cumsum(self.damage[order]) <= reach.left_out * self.damage.sum()
         seeds = {*order[~minor].tolist(), *self._needed, *works}
         if self.spilling:
             seeds |= {model.links[i].up for i in self._problem.tally.feeders}
         part = self.influence.part(seeds, throttled, reach.rise)
-        pays = 0 < len(part.links) <= tuning.MOST_OF_EITHER * len(model.links)
+        pays = 0 < len(part.links) <= self._tuning.most_of_either * len(model.links)
         return part if pays else self.whole
 
     def _find_windows(self, events: int, time: int) -> tuple[cutting.Window, ...]:
         limits = self._case.requirements.limits
-        if time >= len(tuning.IN_TIME) or limits.hours_to_empty or limits.whole_runs:
+        if time >= len(self._tuning.in_time) or limits.hours_to_empty or limits.whole_runs:
             return ()
-        own = tuning.IN_TIME[events]
-        reach = replace(tuning.IN_TIME[time], left_out=own.left_out, lighter=own.lighter)
+        own = self._tuning.in_time[events]
+        reach = replace(self._tuning.in_time[time], left_out=own.left_out, lighter=own.lighter)
         return self.events.windows(self.damage, self._needed, reach)

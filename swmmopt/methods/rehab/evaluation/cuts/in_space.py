@@ -14,7 +14,6 @@ import numpy as np
 from swmmopt.engine.job import Floats, Run
 from swmmopt.inp.model import Model
 from swmmopt.inp.ties import Tie, rule_ties, water_ties
-from swmmopt.methods.rehab.evaluation.cuts.tuning import EDGE_RISE
 
 _NO_RISE = 0.01  # m
 
@@ -35,7 +34,8 @@ def whole(model: Model) -> Part:
 
 
 class Influence:
-    def __init__(self, model: Model, baseline: Run) -> None:
+    def __init__(self, model: Model, baseline: Run, edge_rise: float) -> None:
+        self._edge_rise = edge_rise  # m; a smaller rise at the edge of a part does not count
         self._model, self._baseline = model, baseline
         inverts = np.array([node.invert for node in model.nodes])
         self._head = inverts + baseline.peak_depth
@@ -76,12 +76,12 @@ class Influence:
 
     def felt_outside(self, part: Part, edge: int, rise: float) -> bool:
         """Whether a level so many m higher at the part's edge nears the rim, or goes further."""
-        if rise <= EDGE_RISE:
+        if rise <= self._edge_rise:
             return False
         model = self._model
         passed = (self._backwater(i, rise) for i in model.incoming[edge] if i not in part.links)
         return (
-            rise > self._room[edge] - EDGE_RISE
+            rise > self._room[edge] - self._edge_rise
             or any(i not in part.links for i in model.outgoing[edge])
             or any(gain is not None for gain in passed)
         )

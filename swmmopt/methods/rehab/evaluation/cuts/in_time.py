@@ -11,12 +11,7 @@ from swmmopt.inp.added import Added
 from swmmopt.inp.cutting import Window, files_read
 from swmmopt.inp.model import Model
 from swmmopt.inp.storage import storage_volume
-from swmmopt.methods.rehab.evaluation.cuts.tuning import (
-    MOST_OF_EITHER,
-    STORED,
-    THROTTLE_MEMORY,
-    Reach,
-)
+from swmmopt.methods.rehab.evaluation.cuts.tuning import Coverage, Cutting
 
 _FLOW_UNITS = ("CFS", "GPM", "MGD", "CMS", "LPS", "MLD")  # in the engine's order
 
@@ -24,7 +19,8 @@ _FLOW_UNITS = ("CFS", "GPM", "MGD", "CMS", "LPS", "MLD")  # in the engine's orde
 class Events:
     """When today's network floods or spills, from the hydrographs of its whole run."""
 
-    def __init__(self, model: Model, baseline: Run) -> None:
+    def __init__(self, model: Model, baseline: Run, tuning: Cutting) -> None:
+        self._tuning = tuning
         assert baseline.series
         self._model, self._baseline, self._series = model, baseline, baseline.series
         self._seconds = self._series.seconds
@@ -58,7 +54,7 @@ class Events:
     def row_at(self, second: float) -> int:
         return max(int(np.searchsorted(self._seconds, second, side="right")) - 1, 0)
 
-    def windows(self, damage: Floats, needed: Sequence[int], reach: Reach) -> tuple[Window, ...]:
+    def windows(self, damage: Floats, needed: Sequence[int], reach: Coverage) -> tuple[Window, ...]:
         """For most of `damage`, and all that happens at the `needed` nodes. Empty for no cut."""
         seconds = self._seconds
         if self._model.document.rows("EVENTS"):
@@ -80,7 +76,7 @@ class Events:
         events = self._governing(events, damage, must, reach)
         found = self._joined([self._around(first, last, reach) for first, last in events], reach)
         routed = sum(b - a for a, b in found)
-        return found if routed <= MOST_OF_EITHER * seconds[-1] else ()
+        return found if routed <= self._tuning.most_of_either * seconds[-1] else ()
 
     def started_sooner(self, windows: tuple[Window, ...], seconds: float) -> tuple[Window, ...]:
         if not windows:
@@ -89,7 +85,11 @@ class Events:
         return (float(self._seconds[self.row_at(start - seconds)]), end), *later
 
     def _governing(
-        self, events: list[tuple[int, int]], damage: Floats, must: NDArray[np.bool_], reach: Reach
+        self,
+        events: list[tuple[int, int]],
+        damage: Floats,
+        must: NDArray[np.bool_],
+        reach: Coverage,
     ) -> list[tuple[int, int]]:
         """Without the lighter events: works against a flood also serve a smaller one there."""
         wet = np.flatnonzero(damage).tolist()
@@ -109,7 +109,7 @@ class Events:
             )
         return list(compress(events, kept))
 
-    def _around(self, first: int, last: int, reach: Reach) -> tuple[int, int]:
+    def _around(self, first: int, last: int, reach: Coverage) -> tuple[int, int]:
         """Back to before the rain that leads to a flood, and on to after it."""
         seconds, inflow = self._seconds, self._inflow
         first = max(first - 1, 0)
@@ -121,7 +121,7 @@ class Events:
         end = min(self.row_at(seconds[last] + reach.tail) + 1, len(seconds) - 1)
         return self.row_at(seconds[first] - reach.lead), end
 
-    def _joined(self, events: list[tuple[int, int]], reach: Reach) -> tuple[Window, ...]:
+    def _joined(self, events: list[tuple[int, int]], reach: Coverage) -> tuple[Window, ...]:
         """The network stands still between windows, so it must be at rest on both sides."""
         if not events:
             return ()
@@ -145,7 +145,7 @@ class Events:
         gained = np.maximum(held - usual, 0) @ np.array(list(self._areas.values()))
         ponds = [i for i, node in enumerate(model.nodes) if node.ponds]
         ponded = (depth[:, ponds] > self._baseline.full_depth[ponds] + 1e-3).any(axis=1)
-        return (gained <= STORED * gained.max()) & ~ponded
+        return (gained <= self._tuning.stored * gained.max()) & ~ponded
 
     def depth_at(self, second: float) -> Floats:
         return self._series.depth[self.row_at(second)]
@@ -161,7 +161,9 @@ class Events:
         risen = depth - np.quantile(self._series.depth[: self.row_at(second) + 1], 0.25, axis=0)
         for index, gain in throttles.items():  # the head goes with the square of the flow
             node, most = self._model.links[index].up, gain * self._baseline.peak_flow[index]
-            recent = slice(self.row_at(second - THROTTLE_MEMORY), self.row_at(second) + 1)
+            recent = slice(
+                self.row_at(second - self._tuning.throttle_memory), self.row_at(second) + 1
+            )
             used = min(self._series.flow[recent, index].max(initial=0.0) / max(most, 1e-9), 1.0)
             risen[node] += used**2 * self._baseline.peak_depth[node]
         held = (self._areas.get(i, 0.0) * depth[i] + area * risen[i] for i, area in added.items())

@@ -14,11 +14,10 @@ from swmmopt.inp import cutting
 from swmmopt.inp.document import DRAWING_SECTIONS
 from swmmopt.measures.available import Patched
 from swmmopt.measures.design import Design
-from swmmopt.methods.rehab.evaluation.cuts import tuning
 from swmmopt.methods.rehab.evaluation.cuts.extent import Cut, Extents
 from swmmopt.methods.rehab.evaluation.cuts.in_space import Part
 from swmmopt.methods.rehab.problem import Case, Problem, record
-from swmmopt.methods.rehab.tuning import TUNING
+from swmmopt.methods.rehab.tuning import Tuning
 
 TANK_STEP = 600.0  # s between looks at the tanks, for what they hold between windows
 
@@ -27,7 +26,11 @@ _PARTS_KEPT = 8
 
 
 class CutJobs:
-    def __init__(self, problem: Problem, case: Case, extents: Extents) -> None:
+    def __init__(self, problem: Problem, case: Case, extents: Extents, tuning: Tuning) -> None:
+        self._tuning, self._timeout = (
+            tuning.cutting,
+            tuning.trialling.timeout(case.baseline.seconds),
+        )
         self._problem, self._case, self._extents = problem, case, extents
         self._model = case.scenario.model
         self._staged = Staged(self._model)
@@ -98,7 +101,6 @@ class CutJobs:
             until = Until(end, tanks, tuple((place[i], depth) for i, depth in dry.items()), ignored)
             if tanks and len(cut.windows) > 1:
                 kept = Record(TANK_STEP, tanks)
-        trialling = TUNING.trialling
         return self._stage(cut)[0].job(
             patched.edit.patch(),
             patched.files,
@@ -109,15 +111,12 @@ class CutJobs:
             until=until,
             idle=tuple((a, b) for (_, a), (b, _) in pairwise([(0.0, 0.0), *cut.windows]) if a < b),
             bound=self._bound(part, limit),
-            timeout=max(trialling.least_timeout, trialling.timeout_factor * case.baseline.seconds),
+            timeout=self._timeout,
         )
 
     def _bound(self, part: Part, limit: float) -> DamageBound | None:
-        problem, weight = self._problem, self._case.scenario.weight
-        if not math.isfinite(limit) or problem.custom.damage:
+        curve, inner = self._problem.bound(self._case.scenario), list(part.inner)
+        if not (curve and math.isfinite(limit)):
             return None
-        curve, inner = problem.damage.curve, list(part.inner)
-        worth = weight * curve.worth
-        worth[list(problem.tally.not_floods)] = 0.0
-        curve = replace(curve, area=curve.area[inner], worth=worth[inner])
-        return DamageBound(tuning.BOUND_SLACK * limit, curve)
+        curve = replace(curve, area=curve.area[inner], worth=curve.worth[inner])
+        return DamageBound(self._tuning.bound_slack * limit, curve)

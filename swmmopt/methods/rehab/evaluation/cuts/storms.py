@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 from swmmopt.engine.job import Run
 from swmmopt.measures.design import Design
-from swmmopt.methods.rehab.evaluation.cuts import tuning
 from swmmopt.methods.rehab.evaluation.cuts.storm import CutStorm
 from swmmopt.methods.rehab.problem import Case, Problem
+from swmmopt.methods.rehab.tuning import Tuning
 
 
 def work(case: Case) -> int:
@@ -16,24 +17,28 @@ def work(case: Case) -> int:
 
 
 class Cuts:
-    def __init__(self, problem: Problem, *, allowed: bool) -> None:
+    def __init__(self, problem: Problem, tuning: Tuning, *, allowed: bool) -> None:
         choice = problem.settings.search.cuts if allowed else "never"
-        least = {"never": math.inf, "auto": tuning.SLOW, "always": 0}[choice]
+        least = {"never": math.inf, "auto": tuning.cutting.slow, "always": 0}[choice]
         self._work = [work(case) for case in problem.cases]
         self._storms = {
-            i: CutStorm(problem, case, always=choice == "always")
+            i: CutStorm(problem, case, tuning, always=choice == "always")
             for i, case in enumerate(problem.cases)
             if self._work[i] >= least
         }
-        self.to_beat = math.inf  # the value of the best design so far
-        self.edition = int(self.in_use)  # outcomes of one edition are not those of the next
+        self._level = 1
 
     def __contains__(self, storm: int) -> bool:
-        return storm in self._storms and self._storms[storm].control is not None
+        return storm in self._storms and self._storms[storm].reference is not None
 
     @property
     def in_use(self) -> bool:
         return any(storm in self for storm in self._storms)
+
+    @property
+    def level(self) -> int:
+        """Which cuts these are, from the narrowest; 0 for none."""
+        return self._level if self.in_use else 0
 
     @property
     def tried(self) -> bool:
@@ -58,15 +63,21 @@ class Cuts:
         for storm in self._storms.values():
             storm.note(designs)
 
-    def widen(self) -> None:
-        self.edition += 1
-        for storm in self._storms.values():
-            storm.widen()
+    def wider(self) -> "Cuts":
+        other = copy(self)
+        other._level += 1
+        other._storms = {i: storm.wider() for i, storm in self._storms.items()}
+        return other
 
     def run(
-        self, storm: int, designs: Sequence[Design], limits: Sequence[float], spare: float
+        self,
+        storm: int,
+        designs: Sequence[Design],
+        limits: Sequence[float],
+        spare: float,
+        to_beat: float = math.inf,
     ) -> tuple[list[Run | None], list[int]]:
         """As `CutStorm.run`."""
         if storm not in self:
             return [None] * len(designs), [0] * len(designs)
-        return self._storms[storm].run(designs, limits, spare, self.to_beat)
+        return self._storms[storm].run(designs, limits, spare, to_beat)

@@ -14,12 +14,11 @@ from swmmopt.measures.available import Measures
 from swmmopt.measures.design import Design, Site
 from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
 from swmmopt.methods.rehab.outcome import Outcome
-from swmmopt.methods.rehab.tuning import TUNING, Tuning
+from swmmopt.methods.rehab.tuning import Evolving
 
 Genes = Mapping[Site, Sequence[float]]
 
 PAPER_POPULATION = 100
-_TUNING = TUNING.evolving
 _WORST = 1e300  # PyGAD refuses a fitness that is not finite
 
 
@@ -29,6 +28,7 @@ class Coding:
 
     measures: Measures
     genes: Genes
+    tuning: Evolving
     mutation_rate: float | None
     crossing: float = 1.0
 
@@ -49,7 +49,7 @@ class Coding:
     def population(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """From nearly empty designs to dense ones: most of a good design is left as it is."""
         values = rng.integers(1, self.counts + 1, (size, len(self.genes)))
-        density = rng.uniform(*_TUNING.first_density, (size, 1))
+        density = rng.uniform(*self.tuning.first_density, (size, 1))
         return values * (rng.random(values.shape) < density)
 
     def cross(self, parents: np.ndarray, shape: tuple[int, int], ga: Any) -> np.ndarray:
@@ -63,7 +63,7 @@ class Coding:
     def mutate(self, offspring: np.ndarray, ga: Any) -> np.ndarray:
         """A gene becomes, with equal odds, any value, a neighbouring one, or "leave it"."""
         rng, counts, shape = ga.numpy_random_generator, self.counts, offspring.shape
-        rate = self.mutation_rate or min(0.5, _TUNING.mutations / len(counts))
+        rate = self.mutation_rate or min(0.5, self.tuning.mutations / len(counts))
         anything = (rng.random(shape) * (counts + 1)).astype(int)
         near = np.clip(offspring + rng.choice([-2, -1, 1, 2], shape), 0, counts)
         way = rng.random(shape)
@@ -79,13 +79,17 @@ class Coding:
 class Population:
     """One run of the algorithm. `best` stays valid when the evaluator ends the run early."""
 
-    def __init__(self, evaluator: Evaluator, genes: Genes, seed: int, tuning: Tuning) -> None:
-        self._evaluator, self._seed, self._edition = evaluator, seed, tuning.edition
+    def __init__(self, evaluator: Evaluator, genes: Genes, seed: int, tuning: Evolving) -> None:
+        self._evaluator, self._seed, self._tuning = evaluator, seed, tuning
         self._settings = evaluator.problem.settings.genetic
         self._coding = Coding(
-            evaluator.problem.measures, genes, self._settings.mutation, self._settings.crossover
+            evaluator.problem.measures,
+            genes,
+            tuning,
+            self._settings.mutation,
+            self._settings.crossover,
         )
-        self.best = evaluator.problem.today
+        self.best = evaluator.root
         self._idle = 0
 
     def evolve(self, stall: int, start: Sequence[Design] = ()) -> None:
@@ -94,7 +98,9 @@ class Population:
 
         if not self._coding.genes:
             return
-        size = self._settings.population or population_for(self._evaluator.allowance.designs_left)
+        size = self._settings.population or population_for(
+            self._evaluator.allowance.designs_left, self._tuning
+        )
         first = self._coding.population(size, np.random.default_rng(self._seed))
         for row, design in enumerate(start[:size]):
             first[row] = self._coding.chromosome(design)
@@ -103,9 +109,6 @@ class Population:
             self._idle += 1
             return "stop" if self._idle > stall else None
 
-        # PyGAD's own operator, which the first edition used, takes the chance for each parent's
-        # being eligible, and so crosses nearly every child.
-        crossover = "single_point" if self._edition == 1 else self._coding.cross
         pygad.GA(
             num_generations=2**62,
             initial_population=first,
@@ -114,9 +117,9 @@ class Population:
             fitness_batch_size=size,
             num_parents_mating=size,
             parent_selection_type="tournament",
-            K_tournament=_TUNING.tournament,
-            keep_elitism=max(1, size // _TUNING.elite_part),
-            crossover_type=crossover if len(self._coding.genes) > 1 else None,
+            K_tournament=self._tuning.tournament,
+            keep_elitism=max(1, size // self._tuning.elite_part),
+            crossover_type=self._coding.cross if len(self._coding.genes) > 1 else None,
             crossover_probability=self._settings.crossover,
             mutation_type=self._coding.mutate,
             on_generation=on_generation,
@@ -138,15 +141,15 @@ class Population:
         problem = self._evaluator.problem
         goal, scale = problem.goal, problem.today.damage + outcome.investment
         over = max(0.0, outcome.investment - goal.budget) / max(goal.budget, 1.0)
-        cost = goal.value(outcome) * (1 + _TUNING.guard_penalty * outcome.guard) + scale * (
+        cost = goal.value(outcome) * (1 + self._tuning.guard_penalty * outcome.guard) + scale * (
             outcome.service + over
         )
         return min(cost, _WORST)
 
 
-def population_for(designs: float) -> int:
+def population_for(designs: float, tuning: Evolving) -> int:
     """The paper's size, or a smaller one that leaves a short search enough generations."""
-    size = max(_TUNING.least_population, math.sqrt(designs) / _TUNING.population_root)
+    size = max(tuning.least_population, math.sqrt(designs) / tuning.population_root)
     return int(min(PAPER_POPULATION, size))
 
 

@@ -9,10 +9,9 @@ import numpy as np
 from swmmopt.measures.design import Design, Site
 from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
 from swmmopt.methods.rehab.search.genetic.population import Genes, Population
-from swmmopt.methods.rehab.tuning import TUNING, Tuning
+from swmmopt.methods.rehab.tuning import Evolving
 
 PAPER_REPEATS = 100
-_TUNING = TUNING.evolving
 
 
 @dataclass(frozen=True)
@@ -38,24 +37,27 @@ class Stage:
     kept_links: tuple[str, ...]
 
 
-def genetic_search(evaluator: Evaluator, seed: int, stages: list[Stage], tuning: Tuning) -> None:
+def genetic_search(
+    evaluator: Evaluator, seed: int, start: list[Design], stages: list[Stage], tuning: Evolving
+) -> None:
     """The whole space at once."""
-    _final("whole search", evaluator, evaluator.problem.measures.sizes, seed, stages, [], tuning)
+    _final("whole search", evaluator, _genes(evaluator), seed, stages, start, tuning)
 
 
-def reduced_search(evaluator: Evaluator, seed: int, stages: list[Stage], tuning: Tuning) -> None:
+def reduced_search(
+    evaluator: Evaluator, seed: int, start: list[Design], stages: list[Stage], tuning: Evolving
+) -> None:
     settings, measures = evaluator.problem.settings.genetic, evaluator.problem.measures
-    fine = measures.sizes
-    coarse = {(kind, index): measures[kind].coarse_sizes(index) for kind, index in fine}
+    fine, given = _genes(evaluator), start
+    coarse = {site: measures.coarse_sizes(site) for site in fine}
     seeds, allowance = np.random.default_rng(seed), evaluator.allowance
-    start: list[Design] = []
 
     def selection(name: str, genes: Genes, share: float, percent: float) -> set[Site]:
         nonlocal start
         before, found = evaluator.simulations, []
         evaluator.announce(name)
         with allowance.stage(share):
-            affordable = allowance.designs_left / (_TUNING.designs_per_gene * len(genes))
+            affordable = allowance.designs_left / (tuning.designs_per_gene * len(genes))
             repeats = settings.repeats or int(min(PAPER_REPEATS, max(1, affordable)))
             for k in range(repeats):
                 population = Population(evaluator, genes, int(seeds.integers(2**32)), tuning)
@@ -65,12 +67,12 @@ def reduced_search(evaluator: Evaluator, seed: int, stages: list[Stage], tuning:
         top = [
             d
             for *_, d in sorted(found)[
-                : max(math.ceil(repeats * percent / 100), _TUNING.fewest_voters)
+                : max(math.ceil(repeats * percent / 100), tuning.fewest_voters)
             ]
         ]
         votes = Counter(site for design in top for site in design)
         # "Repeated" needs enough searches to mean anything; the best one's works always stay.
-        kept = {site for site, n in votes.items() if n > 1 or len(top) <= _TUNING.fewest_voters}
+        kept = {site for site, n in votes.items() if n > 1 or len(top) <= tuning.fewest_voters}
         kept |= set(top[0])
         stages.append(_stage(name, evaluator, genes, repeats, before, kept))
         start = top
@@ -80,14 +82,20 @@ def reduced_search(evaluator: Evaluator, seed: int, stages: list[Stage], tuning:
     conduits = fine.keys() - tanks
     if tanks:
         genes = {site: values for site, values in coarse.items() if site in tanks}
-        tanks = selection("pre-locating tanks", genes, _TUNING.storage_stage, settings.tank_share)
+        tanks = selection("pre-locating tanks", genes, tuning.storage_stage, settings.tank_share)
     if conduits:
         genes = {site: values for site, values in coarse.items() if site in tanks | conduits}
         conduits &= selection(
-            "pre-selecting pipes", genes, _TUNING.conduit_stage, settings.pipe_share
+            "pre-selecting pipes", genes, tuning.conduit_stage, settings.pipe_share
         )
-    genes = {site: values for site, values in fine.items() if site in tanks | conduits}
+    kept, start = tanks.union(conduits, *given), [*given, *start]
+    genes = {site: values for site, values in fine.items() if site in kept}
     _final("final search", evaluator, genes, int(seeds.integers(2**32)), stages, start, tuning)
+
+
+def _genes(evaluator: Evaluator) -> Genes:
+    measures = evaluator.problem.measures
+    return {site: sizes for site, sizes in measures.sizes.items() if site not in measures.pinned}
 
 
 def _final(
@@ -97,7 +105,7 @@ def _final(
     seed: int,
     stages: list[Stage],
     start: list[Design],
-    tuning: Tuning,
+    tuning: Evolving,
 ) -> None:
     before = evaluator.simulations
     evaluator.announce(name)

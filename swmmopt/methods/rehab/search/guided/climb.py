@@ -141,9 +141,9 @@ class LocalSearch:
             self._results.append(_MoveResult(move, changes[k], outcome.detail, district))
             if net >= 0 and move.repairs < self._tuning.repairs and not self._only_remove:
                 hurt = district[change[district] > self._tuning.repair_share * net]
-                self._repairs += self._mended(move, net, after, hurt.tolist(), district)
+                self._repairs += self._with_repairs(move, net, after, hurt.tolist(), district)
 
-    def _mended(
+    def _with_repairs(
         self, move: Move, net: float, after: Moves, hurt: list[int], district: np.ndarray
     ) -> list[Move]:
         """A losing move with the step that its own run suggests, where that could make it win."""
@@ -156,7 +156,7 @@ class LocalSearch:
         steps.sort(key=lambda s: (net - s.expected_gain) * self._state.odds(s))
         return [
             Move(
-                "mend by fit" if step.kind == "fit" else "mend",
+                "repair by fit" if step.kind == "fit" else "repair",
                 tuple(sorted((dict(move.changes) | dict(step.changes)).items())),
                 move.nodes | step.nodes,
                 move.money + step.money,

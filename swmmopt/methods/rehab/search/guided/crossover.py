@@ -45,7 +45,7 @@ def crossed(
             held[node, k] += parent.design[tank.site] * tank.filled(details[k])
     head = depth + np.array([[node.invert] for node in measures.model.nodes])
     storage = tuning.surprise_storage * state.shadow_price * surrogate.prices.storage
-    harm = caution * state.penalty / (tuning.harmful_level * state.network.problem.damage.area) ** 2
+    harm = caution * state.penalty / (tuning.harmful_level * state.network.problem.ponds.area) ** 2
     taken = np.zeros(cost.shape, dtype=int)
     for node in reversed(tree.order):
         if (below := tree.below[node]) >= 0:

@@ -1,6 +1,5 @@
 """The steps that moves are made of: more storage, a wider link, a tighter outlet."""
 
-import math
 from bisect import bisect_left
 from functools import cached_property
 
@@ -50,7 +49,8 @@ class Edits:
         return {site.site: site.area_for(self._design.get(site.site, 0.0) + volume / site.depth)}
 
     def restore(self, link: int) -> Edit:
-        return dict.fromkeys(self._effects.on_link[link], 0.0) if link >= 0 else {}
+        sites = self._effects.on_link[link] if link >= 0 else ()
+        return {site: 0.0 for site in sites if site not in self._effects.measures.pinned}
 
     def enlargement(self, link: int) -> Edit:
         """The work that the design has on a link to make it carry more."""
@@ -108,8 +108,6 @@ class Edits:
 
     def room(self, node: int, edit: Edit) -> float:
         """The m³ that the storage at a node has to spare, once `edit` is made."""
-        if not self._tuning.bounded_throttles:
-            return math.inf
         basin = self._model.nodes[node]
         empty = max(1 - self._detail.depth[node] / basin.depth, 0.0) if basin.depth else 0.0
         sites = (site for site in self._effects.storage[node] if site.crest is None)

@@ -2,37 +2,40 @@
 
 import numpy as np
 
-from swmmopt.measures.design import Design, fingerprint
+from swmmopt.measures.design import Design, changed, fingerprint
 from swmmopt.methods.rehab.outcome import Detail, Outcome
 from swmmopt.methods.rehab.search.guided.edits import Edits
 from swmmopt.methods.rehab.search.guided.state import SearchState
 
 
 def lone_works(state: SearchState) -> list[Outcome]:
-    """Today's network with just one work against one of its worst floods, where that could win."""
-    today, tuning, network = state.evaluator.problem.today, state.tuning.repairing, state.network
+    """Just one work beside the pinned ones, against one of the worst floods, if that could win."""
+    today, tuning, network = state.evaluator.root, state.tuning.repairing, state.network
     assert today.detail
-    detail, edits = today.detail, Edits(network, {}, today.detail)
+    detail, edits = today.detail, Edits(network, today.design, today.detail)
+    budget = state.goal.budget - today.investment
     candidates: list[tuple[float, Design]] = []
     for node in np.argsort(-detail.damage)[: tuning.lone_floods].tolist():
         near = sorted(state.tree.near(node, tuning.lone_reach))
         volumes = np.array([detail.flood[node], detail.flood[near].sum()]) * tuning.lone_volumes
         for site in network.effects.storage[node] if detail.damage[node] > 0 else ():
             for volume in volumes:
-                design = edits.grow(node, volume, site)
+                design: Design = edits.grow(node, volume, site)
                 # At best it cures those floods, as far as its volume goes.
                 water = tuning.lone_volumes[-1] * design[site.site] * site.depth
                 cured = max(_cured(detail, nodes, water) for nodes in ([node], near))
-                price = state.measures.investment(design)
-                if price <= state.goal.budget:
+                design = {**design, **today.design}
+                price = state.measures.investment(design) - today.investment
+                if price <= budget:
                     candidates.append(
                         (state.score(today) - cured + state.goal.weight * price, design)
                     )
     # New routes and the user's own options are in no plan.
     wet = np.flatnonzero(detail.damage).tolist()
-    for move in state.moves({}, detail).diversions(wet) if tuning.lone_floods else ():
-        if move.money <= state.goal.budget:
-            candidates.append((state.goal.weight * move.money, dict(move.changes)))
+    for move in state.moves(today.design, detail).diversions(wet):
+        if move.money <= budget:
+            price = state.goal.weight * (today.investment + move.money)
+            candidates.append((price, changed(today.design, move.changes)))
     found: list[Outcome] = []
     candidates = sorted(
         {fingerprint(each[1]): each for each in candidates}.values(), key=lambda each: each[0]

@@ -1,6 +1,7 @@
 """Guided mutation: the changes that a run's own floods, levels and flows suggest."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -159,7 +160,7 @@ class Moves:
     def _side_links(self, node: int) -> list[int]:
         """The links that leave a node and are no main link."""
         tree, links = self._tree, self._measures.model.links
-        leaving = self._measures.model.outgoing[node] if self._tuning.side_links else ()
+        leaving = self._measures.model.outgoing[node]
         return [i for i in leaving if i not in (tree.link[node], tree.link[links[i].down])]
 
     def _divert(self, node: int, flow: float, benefit: float) -> Iterator[Move]:
@@ -232,7 +233,7 @@ class Moves:
         above = tree.upstream(node, tuning.tank_reach_up)
         nearby = self._loss[[node, *above, *tree.downstream(node, tuning.tank_reach_down)]].sum()
         if area > step:
-            yield from self._move("shrink", {tank.site: area - step}, [])
+            yield from self._move("shrink", {tank.site: tank.area_for(area - step)}, [])
         grown = {tank.site: tank.area_for(area + step)}
         yield from self._move("grow", grown, [], tuning.resize_benefit * nearby)
         gone: Edit = {tank.site: 0.0}
@@ -304,7 +305,7 @@ class Moves:
                 if site not in self.design:
                     continue
                 sizes = [0.0, *self._measures.sizes[site]]
-                now = sizes.index(self.design[site])
+                now = bisect_left(sizes, self.design[site])  # a start's size may lie between
                 benefit = (
                     tuning.resize_benefit
                     * self._loss[list(self._tree.near(node, tuning.around))].sum()

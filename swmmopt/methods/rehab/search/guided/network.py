@@ -8,16 +8,16 @@ from swmmopt.methods.rehab.search.effects import Effects
 from swmmopt.methods.rehab.search.guided.planner.from_baseline import routing_surrogate
 from swmmopt.methods.rehab.search.guided.planner.planner import Planner
 from swmmopt.methods.rehab.search.tree import DrainageTree
-from swmmopt.methods.rehab.tuning import TUNING, Tuning
+from swmmopt.methods.rehab.tuning import Tuning
 
 
 class SearchNetwork:
     """Its drainage tree, the effects on offer, and a planner for each storm worth planning for."""
 
-    def __init__(self, problem: Problem, tuning: Tuning = TUNING) -> None:
+    def __init__(self, problem: Problem, tuning: Tuning) -> None:
         self.problem, self.measures, self.tuning = problem, problem.measures, tuning
         harm = [
-            scenario.weight * problem.damage.of(run).sum()
+            scenario.weight * problem.ponds.of(run).sum()
             + OVERRIDING * rules.breaches(run, [])[1].sum()
             for scenario, run, rules in zip(
                 problem.scenarios, problem.baselines, problem.requirements, strict=True

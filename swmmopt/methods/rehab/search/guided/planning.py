@@ -26,11 +26,8 @@ class Planning:
         self._spending: dict[float, float] = {}
 
     def __call__(self, state: SearchState, count: int) -> list[Design]:
-        designs = []
-        for size in [count] if self._tuning.at_once else [1] * count:
-            plans = self._plans([self._next(state) for _ in range(size)])
-            designs += [state.affordable(design) for design in plans]
-        return designs
+        plans = self._plans([self._next(state) for _ in range(count)])
+        return [state.affordable(design) for design in plans]
 
     def shadow_price(self, budget: float, rng: np.random.Generator) -> float:
         """The price of money at which the planner just spends the budget."""

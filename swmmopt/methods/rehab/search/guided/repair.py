@@ -1,4 +1,4 @@
-"""The stage that mends a design which saves much but breaks a guard.
+"""The stage that repairs a design which saves much but breaks a guard.
 
 One pass down the tree follows the surplus water. A harmed node is protected with storage where
 there is room. Otherwise the throttle that holds the water there is opened, and what it lets go
@@ -15,6 +15,7 @@ import numpy as np
 
 from swmmopt.measures.design import Design, Site, changed
 from swmmopt.methods.rehab.outcome import Outcome
+from swmmopt.methods.rehab.search.effects import StorageSite
 from swmmopt.methods.rehab.search.guided.edits import Edit, Edits
 from swmmopt.methods.rehab.search.guided.state import SearchState
 
@@ -28,12 +29,13 @@ def repair(state: SearchState, broken: Outcome) -> list[Outcome]:
     def kept(outcome: Outcome) -> bool:
         """Whether the best within the guards has most of the saving that this one promises."""
         promised = before - state.score(replace(outcome, guard=0.0))
-        return before - state.score(state.within_guards) >= tuning.saving_kept * promised
+        gained = before - state.score(state.within_guards)
+        return not state.within_guards.guard and gained >= tuning.saving_kept * promised
 
     for _ in range(tuning.rounds):
         detail = current.detail
         assert detail
-        if found and not state.within_guards.design and allowance.designs_left <= tuning.runs_kept:
+        if found and not state.has_sound_works and allowance.designs_left <= tuning.runs_kept:
             break
         designs = [
             state.affordable(_Sweep(state, current, tries, margin, firmness).design())
@@ -55,13 +57,13 @@ def repair(state: SearchState, broken: Outcome) -> list[Outcome]:
         tries.update(
             n for n in np.flatnonzero(detail.guard).tolist() if not (tries[n] and easing[n])
         )
-    # Where mending lost much of the saving, the local search may yet find a gentler way.
+    # Where the repair lost much of the saving, the local search may yet find a gentler way.
     if any(not outcome.guard for outcome in found) and kept(current):
         state.price_guards_above(broken)
     return found
 
 
-def mended(state: SearchState, tried: Sequence[Outcome]) -> Design:
+def repaired_once(state: SearchState, tried: Sequence[Outcome]) -> Design:
     """One round of repair on the last of these, firmer where the earlier ones were harmed too."""
     harmed = (np.flatnonzero(each.detail.guard).tolist() for each in tried[:-1] if each.detail)
     sweep = _Sweep(state, tried[-1], Counter(chain(*harmed)), state.tuning.repairing.margins[-1], 0)
@@ -86,7 +88,7 @@ class _Sweep:
         self._tries, self._margin, self._firmness = tries, margin, firmness
         self._edits = Edits(state.network, outcome.design, outcome.detail)
         self._works: dict[int, list[Site]] = {}
-        for site in sorted(outcome.design):
+        for site in sorted(outcome.design.keys() - state.measures.pinned.keys()):
             self._works.setdefault(state.measures.node_of(site), []).append(site)
         self._edit: Edit = {}
         # By node: the m³ that will arrive on top, and those that must leave for others' sake.
@@ -100,7 +102,7 @@ class _Sweep:
         return self._state.measures.legal(changed(self._design, self._edit.items()))
 
     def _visit(self, node: int) -> float:
-        """Mend one node. Returns the m³ more that it will pass on."""
+        """Repair one node. Returns the m³ more that it will pass on."""
         detail, arriving, tank = self._detail, self._arriving[node], self._edits.tanks.get(node)
         harmed, throttled = detail.guard[node] > 0, self._throttled(node)
         tries = self._tries[node] + self._firmness if self._tries[node] else 0
@@ -141,7 +143,7 @@ class _Sweep:
         return onward
 
     def _steady(self, node: int, tries: int) -> bool:
-        """Mend a harm that is no flood, such as a bad mass balance, and keep the works if it can.
+        """Remove a harm that is no flood, such as a bad mass balance, and keep the works if it can.
 
         A small node with a large way out needs more storage, or less of that. A tank that lacks
         freeboard needs more room.
@@ -157,9 +159,9 @@ class _Sweep:
             # Taking the works around it away would lose far more than this costs.
             gentle = edits.widen(node, 1) if self._throttled(node) else edits.grow(node, buffer)
             changes = any(self._design.get(site, 0.0) != size for site, size in gentle.items())
-            if mends := changes and tries < self._tuning.gentle_tries:
+            if helps := changes and tries < self._tuning.gentle_tries:
                 self._edit |= gentle
-            return mends
+            return helps
         self._edit |= edits.grow(node, buffer)
         if tries or self._firmness:
             sizes = len(self._state.network.effects.enlargements(link))
@@ -200,6 +202,10 @@ class _Sweep:
                     water, found = water - cured[other], True
         return found
 
+    def _free_tank(self, node: int) -> StorageSite | None:
+        tank = self._edits.tanks.get(node)
+        return None if tank and tank.site in self._state.measures.pinned else tank
+
     def _throttled(self, node: int) -> bool:
         gain = self._state.network.effects.gain
         sites = self._edits.restore(self._tree.link[node])
@@ -228,7 +234,7 @@ class _Sweep:
         for other in self._tree.downstream(node, self._tuning.reach):
             if nodes[other].invert + depth[other] <= nodes[node].invert + depth[node]:
                 break
-            if (tank := self._edits.tanks.get(other)) and not self._throttled(other):
+            if (tank := self._free_tank(other)) and not self._throttled(other):
                 self._edit[tank.site] = 0.0
                 return True
         return False
@@ -251,8 +257,9 @@ class _Sweep:
                     found = True
             edge = sorted({model.links[i].up for i in links} - seen)
             seen.update(edge)
+        fixed = effects.storage_sites.keys() | self._state.measures.pinned.keys()
         for site in self._design:
-            if self._state.measures.place(site).to in seen and site not in effects.storage_sites:
+            if self._state.measures.place(site).to in seen and site not in fixed:
                 self._edit[site], found = 0.0, True
         return found
 
@@ -267,7 +274,7 @@ class _Sweep:
         ponds = self._state.measures.model.nodes[node].ponds
         if (
             own_tank
-            and works[node] == [own_tank.site]
+            and works.get(node) == [own_tank.site]
             and self._detail.surplus[node] > 0
             and not ponds
         ):

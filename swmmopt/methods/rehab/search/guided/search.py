@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from swmmopt.methods.rehab.search.guided.planning import Planning
 from swmmopt.methods.rehab.search.guided.repair import repair
 from swmmopt.methods.rehab.search.guided.state import SearchState
 from swmmopt.methods.rehab.search.guided.stopping import History, stalled
-from swmmopt.methods.rehab.tuning import TUNING, Stopping, Tuning
+from swmmopt.methods.rehab.tuning import Stopping, Tuning
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,18 @@ class Stages:
 
 class GuidedSearch:
     def __init__(
-        self, evaluator: Evaluator, seed: int, tuning: Tuning = TUNING, stages: Stages | None = None
+        self, evaluator: Evaluator, seed: int, tuning: Tuning, stages: Stages | None = None
     ) -> None:
-        self.evaluator, self._stages = evaluator, stages or Stages()
+        self.evaluator, self.tuning, self._stages = evaluator, tuning, stages or Stages()
         self.network = SearchNetwork(evaluator.problem, tuning)
         self._rng = np.random.default_rng(seed)
         self._planning = self._stages.planner(self.network)
+
+    def on(self, evaluator: Evaluator) -> "GuidedSearch":
+        """The same search, with its planners and its random numbers, at another fidelity."""
+        other = copy(self)
+        other.evaluator = evaluator
+        return other
 
     def state(self, goal: Goal, shadow_price: float | None = None) -> SearchState:
         return SearchState(self.evaluator, self.network, self._rng, goal, shadow_price)
@@ -51,7 +58,7 @@ class GuidedSearch:
         evaluator, tuning = self.evaluator, self.network.tuning
         first = evaluator.simulations
         history: list[tuple[int, float]] = []
-        parents = [evaluator.problem.today, *seeds]
+        parents = [evaluator.root, *seeds]
         budgeted = math.isfinite(goal.budget)
         state = self.state(
             goal, self._planning.shadow_price(goal.budget, self._rng) if budgeted else None
@@ -59,8 +66,8 @@ class GuidedSearch:
         state.remember(seeds)
         least, most = tuning.planning.least_plans, self.network.surrogate.resolution.most_plans
         affordable = evaluator.allowance.designs_left / tuning.planning.designs_per_plan
-        if evaluator.trials.cuts.tried and not evaluator.allowance.limited:
-            affordable = tuning.planning.whole_runs_for_plans / evaluator.trials.cuts.share
+        if evaluator.slow and not evaluator.allowance.limited:
+            affordable = tuning.planning.whole_runs_for_plans / evaluator.trial_share
         plans = int(np.clip(affordable, least, most))
         leader = None
         while True:
@@ -90,7 +97,7 @@ class GuidedSearch:
         if not state.worth_repairing(leader):
             # A design that saves much may be behind only for the harm that it does.
             promising = [p for p in parents if state.worth_repairing(p)]
-            if not promising or state.within_guards.design:
+            if not promising or state.has_sound_works:
                 return []
             leader = min(promising, key=state.score)
         return self._stages.repair(state, leader)

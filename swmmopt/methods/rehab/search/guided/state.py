@@ -31,9 +31,10 @@ class SearchState:
         self.tree, self.tuning, self.measures = network.tree, network.tuning, network.measures
         self.shadow_price = goal.weight if shadow_price is None else shadow_price
         self._strictness = 1.0
-        self.within_guards = evaluator.problem.today  # the best such outcome for this goal
+        # The best such outcome for this goal. Until there is one, pinned works may break them.
+        self.within_guards = evaluator.root
         self._patience, self._least_gain = patience(
-            evaluator.problem, evaluator.trials.cuts.share, self.tuning.stopping
+            evaluator.problem, evaluator.trial_share, self.tuning.stopping
         )
         self._first_run = evaluator.simulations
         self._last_gain = self._first_run, self.within_guards
@@ -46,11 +47,20 @@ class SearchState:
 
     def remember(self, outcomes: Sequence[Outcome]) -> None:
         sound = (outcome for outcome in outcomes if outcome.detail and not outcome.guard)
-        self.within_guards = min([self.within_guards, *sound], key=self.score)
-        if self.score(self.within_guards) < (1 - self._least_gain) * self.score(self._last_gain[1]):
+        self.within_guards = min([self.within_guards, *sound], key=self._soundness)
+        best, last = self.within_guards, self._last_gain[1]
+        if best.guard < last.guard or self.score(best) < (1 - self._least_gain) * self.score(last):
             self._last_gain = self.evaluator.simulations, self.within_guards
         waited = self._last_gain[0] + self.tuning.stopping.least_runs
         self.evaluator.expect_at_least(min(self._last_run, waited))
+
+    def _soundness(self, outcome: Outcome) -> tuple[bool, bool, float]:
+        return outcome.investment > self.goal.budget, bool(outcome.guard), self.score(outcome)
+
+    @property
+    def has_sound_works(self) -> bool:
+        """Whether any design with works of the search's own has kept the guards."""
+        return self.within_guards.design != self.measures.pinned
 
     @property
     def stalled(self) -> bool:
@@ -61,14 +71,16 @@ class SearchState:
     def _last_run(self) -> float:
         tuning, (when, _) = self.tuning.stopping, self._last_gain
         wait = max(self._patience, tuning.share * (when - self._first_run))
-        unfinished = self.within_guards.service or not self.within_guards.design
+        unfinished = self.within_guards.service or not self.has_sound_works
         return when + wait * (tuning.unfinished_patience if unfinished else 1)
 
     def worth_repairing(self, outcome: Outcome) -> bool:
         """Whether it breaks a guard, and would otherwise be well ahead of all that do not."""
         tuning = self.tuning.repairing
-        if not (tuning.rounds and outcome.detail and outcome.guard):
+        if not (outcome.detail and outcome.guard):
             return False
+        if self.within_guards.guard:
+            return True
         unguarded = self.score(replace(outcome, guard=0.0))
         return unguarded < (1 - tuning.least_gain) * self.score(self.within_guards)
 
@@ -99,7 +111,7 @@ class SearchState:
 
     @property
     def penalty(self) -> float:
-        """The price of a broken rule: enough to buy a small tank that would mend it."""
+        """The price of a broken rule: enough to buy a small tank that would meet it."""
         return self._strictness * max(self.shadow_price, 1.0) * self.network.surrogate.prices.repair
 
     def loss(self, detail: Detail) -> Floats:
@@ -128,7 +140,7 @@ class SearchState:
                 smaller = ((t.site, t.area_for(share * design[t.site])) for t in tanks)
                 if measures.investment(shrunk := changed(design, smaller)) <= budget:
                     return shrunk
-            sites = sorted(design)
+            sites = sorted(design.keys() - measures.pinned.keys())
             excess = measures.investment(design) - budget
             count = max(1, int(len(sites) * excess / (budget + excess) / 2))
             dropped = self.rng.choice(len(sites), count, replace=False)

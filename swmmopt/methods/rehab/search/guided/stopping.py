@@ -24,8 +24,6 @@ def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[fl
     A run's time is reckoned from its steps and not by the clock, so that a search repeats.
     `trial_share` is a trial's work over that of a whole run.
     """
-    if not tuning.patience_seconds:
-        return np.inf, tuning.gain
     steps = problem.baselines[-1].steps
     seconds = steps * len(problem.model.links) * tuning.seconds_per_link_step
     designs = np.clip(tuning.patience_seconds / seconds, *tuning.patience_range)

@@ -46,7 +46,7 @@ def node_choices(
     tuning: Planning,
 ) -> dict[int, NodeChoices]:
     storm, volumes = surrogate.storm, flood_volumes(tuning)
-    own = problem.damage.of(problem.baselines[storm]).sum()
+    own = problem.ponds.of(problem.baselines[storm]).sum()
     # This storm stands in for them all.
     total = sum(scenario.weight for scenario in problem.scenarios[storm:])
     weight = min(problem.today.damage / own, tuning.most_storm_weight * total) if own else total
@@ -56,7 +56,7 @@ def node_choices(
             _priced_storage(effects, node, tuning),
             may_come[node] > max((s.most * s.depth for s in effects.storage[node]), default=0.0),
             _inflow_options(effects, surrogate, node),
-            weight * problem.damage(volumes, node),
+            weight * problem.ponds.of_volume(volumes, node),
             _repairs(problem, storm, node, volumes, tuning),
         )
         for node in nodes
@@ -80,7 +80,8 @@ def _priced_storage(effects: Effects, node: int, tuning: Planning) -> list[Price
     for number, site in enumerate(effects.storage[node]):
         sizes = np.geomspace(site.step, site.most, tuning.tank_sizes)
         areas = sorted({site.area_for(area) for area in sizes})
-        prices = [effects.measures.price(site.site, area) for area in areas]
+        is_free = site.site in effects.measures.pinned  # it is built anyway
+        prices = [0.0 if is_free else effects.measures.price(site.site, area) for area in areas]
         found.append(PricedStorage(site, number, np.array(areas), np.array(prices)))
     return found
 

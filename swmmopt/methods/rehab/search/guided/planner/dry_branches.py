@@ -23,7 +23,7 @@ def dry_branches(
     `leaving` is what each node delivers today, by period.
     """
     baseline, count = problem.baselines[surrogate.storm], len(tree.order)
-    wet = problem.damage.of(baseline) > 0
+    wet = problem.ponds.of(baseline) > 0
     wet |= sum(problem.requirements[surrogate.storm].breaches(baseline, [])) > 0
     if problem.overflows.options.has_goal:
         wet[[*surrogate.spill_depths, *problem.overflows.beyond]] = True

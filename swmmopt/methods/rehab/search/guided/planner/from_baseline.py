@@ -11,7 +11,7 @@ from swmmopt.methods.rehab.evaluation.cuts.in_time import Events
 from swmmopt.methods.rehab.problem import Problem
 from swmmopt.methods.rehab.search.effects import Effects
 from swmmopt.methods.rehab.search.guided.planner.dry_branches import dry_branches
-from swmmopt.methods.rehab.search.guided.planner.ratings import link_ratings
+from swmmopt.methods.rehab.search.guided.planner.ratings import RULED_OUT, link_ratings
 from swmmopt.methods.rehab.search.guided.planner.routing import backlog, routed
 from swmmopt.methods.rehab.search.guided.planner.surrogate import (
     PriceScales,
@@ -64,7 +64,7 @@ class _Builder:
 
     def surrogate(self) -> RoutingSurrogate:
         tuning = self._tuning.surrogate
-        leaving = self._calibrate() if tuning.proven_flow else None
+        leaving = self._calibrate()
         whole = RoutingSurrogate(
             self.storm,
             self.resolution,
@@ -78,7 +78,7 @@ class _Builder:
             {},
             self._price_scales(),
         )
-        if leaving is None or len(self.nodes) <= tuning.most_nodes_for_fine:
+        if len(self.nodes) <= tuning.most_nodes_for_fine:
             return whole
         found = dry_branches(self._problem, self._tree, self._effects, whole, leaving, tuning)
         return replace(whole, dry_branches=found)
@@ -87,7 +87,10 @@ class _Builder:
         """The rows of today's hydrographs that are planned for: in a long run, its flood events."""
         problem, baseline = self._problem, self._problem.baselines[self.storm]
         assert baseline.series
-        seconds, events = baseline.series.seconds, Events(problem.model, baseline)
+        seconds, events = (
+            baseline.series.seconds,
+            Events(problem.model, baseline, self._tuning.cutting),
+        )
         every = np.ones(len(seconds), dtype=bool)
         tuning = self._tuning.surrogate
         if seconds[-1] <= tuning.longest_storm:
@@ -96,7 +99,7 @@ class _Builder:
             sum(problem.requirements[self.storm].breaches(baseline, []))
         ).tolist()
         needed += problem.tally.overflows if problem.overflows.options.has_goal else ()
-        damage = problem.damage.of(baseline)
+        damage = problem.ponds.of(baseline)
         needed += np.flatnonzero(damage > tuning.storm_overflow * damage.sum()).tolist()
         if not needed:
             return every
@@ -163,16 +166,18 @@ class _Builder:
     def _price_scales(self) -> PriceScales:
         effects, measures, tuning = self._effects, self._problem.measures, self._tuning.surrogate
         small, per_volume = [], []
-        for storage in (sites[0] for sites in effects.storage if sites):
+        firsts = (sites[0] for sites in effects.storage if sites)
+        for storage in (each for each in firsts if each.site not in measures.pinned):
             area = storage.area_for(tuning.typical_tank_steps * storage.step)
             small.append(measures.price(storage.site, storage.step))
             mean = measures.price(storage.site, area) / (area * storage.depth)
             per_volume.append(mean * tuning.marginal_price)
-        others = [p for node in self.nodes if node.ratings for p in node.ratings.price if p]
+        others = [p for node in self.nodes if node.ratings for p in node.ratings.price]
         for by_node in (effects.inflow_cuts, effects.connections, effects.alterations):
             others += [
                 measures.price(s, measures.sizes[s][0]) for at in by_node.values() for s in at
             ]
+        others = [price for price in others if 0 < price < RULED_OUT]
         least = max(min([*small, *others], default=1.0), 1e-9)
         # Storage that is priced out of reach is no measure of what a repair costs.
         problem = self._problem
@@ -192,7 +197,7 @@ class _Builder:
         tree, tuning = self._tree, self._tuning.surrogate
         node, depth = model.nodes[index], float(baseline.full_depth[index])
         area, loses = (
-            float(self._problem.damage.area[index]),
+            float(self._problem.ponds.area[index]),
             index in self.spill_depths or not node.ponds,
         )
         if tree.below[index] < 0:
@@ -214,7 +219,7 @@ class _Builder:
         flap = model.gated(model.links[main]) or (
             below.kind == "outfall" and "YES" in map(below.row.word, (3, 4))
         )
-        backflows = ratings.feels_backwater and not (flap and tuning.rim_reach)
+        backflows = ratings.feels_backwater and not flap
         return SurrogateNode(
             node.invert, node.invert + depths, held, area, loses, ratings, lag, backflows
         )

@@ -95,8 +95,7 @@ class NodeStep:
         self.ratings, self._tailwater = here.ratings, surrogate.nodes[below].levels
         self._invert = here.invert
         # It is below 0 while more leaves by other links than arrives, which drains the node.
-        self._least_inflow = -np.inf if tuning.side_links_drain else 0.0
-        self._inflow = np.maximum(states.flow, self._least_inflow).astype(np.float32, order="C")
+        self._inflow = states.flow.astype(np.float32, order="C")
         self._seconds = surrogate.seconds.astype(np.float32)[:, None]
         # The storage needed is tabulated at these shares of the peak inflow as outflow.
         self._cuts = _shares(0, tuning.storage_cuts)
@@ -129,13 +128,13 @@ class NodeStep:
         lost = self._here.loses_floods
         return self._transitions(tail, option, state, loss(volume), flow, keeps=lost)
 
-    def brimming(self, loss: Loss, storage: PricedStorage, price_factor: float) -> Transitions:
+    def near_rim(self, loss: Loss, storage: PricedStorage, price_factor: float) -> Transitions:
         """The largest tank, where even that overflows: it takes its volume off the flood."""
         tail, option, state, flow, volume = self._spilling
         held = storage.areas[-1] * self._usable(storage)
         area, cost = self._sized(storage, price_factor, volume, self._usable(storage), loss)
         found = self._transitions(tail, option, state, cost, flow, storage.number, area, keeps=True)
-        return found.only(np.flatnonzero(volume > held * (1 + self._tuning.brimming_spill)))
+        return found.only(np.flatnonzero(volume > held * (1 + self._tuning.near_rim_spill)))
 
     def diverting(self, loss: Loss, storage: PricedStorage, price_factor: float) -> Transitions:
         """Off-line storage holds the node at its crest, and takes what cannot pass at that head."""
@@ -177,9 +176,9 @@ class NodeStep:
         state = low[best[level, np.searchsorted((flows[1:] + flows[:-1]) / 2, flow)]]
         volume, area, cost = tank(state, flow)
         found = self._transitions(tail, option, state, cost, flow, storage.number, area)
-        most = area * rises[states.level[state]] * (1 + tuning.brimming_spill)
+        most = area * rises[states.level[state]] * (1 + tuning.near_rim_spill)
         holds = (volume > 0) & (volume <= most)
-        if self._here.backflows and tuning.long_backflow:  # it would fill from below, and spill
+        if self._here.backflows:  # it would fill from below, and spill
             holds &= self._tailwater[tail] <= self._invert + rises[states.level[state]]
         return found.only(np.flatnonzero(holds))
 
@@ -187,7 +186,7 @@ class NodeStep:
         """What each transition delivers to the node below, by period."""
         inflow, seconds, lag = self._inflow[:, transitions.source], self._seconds, self._here.lag
         out = routed(inflow, transitions.flow, seconds, transitions.keeps, lag)
-        return np.maximum(out, 0, out=out) if self._least_inflow else out
+        return np.maximum(out, 0, out=out)
 
     @cached_property
     def _spilling(self) -> tuple[Ints, Ints, Ints, Floats, Floats]:
@@ -197,7 +196,7 @@ class NodeStep:
         # Where the water below stands above this rim, it comes back up.
         backing = np.maximum(self._tailwater[tail] - rim, 0) * self._here.backflows
         back = np.sqrt(backing / ratings.resistance[option])
-        lasting = self._surrogate.peak_duration[self._below if tuning.long_backflow else self._node]
+        lasting = self._surrogate.peak_duration[self._below]
         back = back * lasting * tuning.backflow_share
         back = np.minimum(back, backing * self._here.flood_area * tuning.backflow_spread)
         return tail, option, state, flow, self._excess(state, flow) + back

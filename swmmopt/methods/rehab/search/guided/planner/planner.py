@@ -59,7 +59,8 @@ class Planner:
         overflows = problem.overflows
         self._beyond_overflows = overflows.beyond if overflows.options.has_goal else ()
         weight = sum(scenario.weight for scenario in problem.scenarios)
-        self._price_of_spill = weight * (overflows.options.price or 0.0)
+        spills = problem.damage.get("overflows")
+        self._price_of_spill = weight * float(spills.of_volume(np.ones(1), 0)[0]) if spills else 0.0
         self._spill_is_limited = overflows.options.has_rule
 
     @property
@@ -130,7 +131,7 @@ class Planner:
             filling = step.storing if storage.site.crest is None else step.diverting
             parts.append(filling(loss, storage, noise[1]))
             if storage.site.crest is None and self._choices[node].can_overflow:
-                parts.append(step.brimming(loss, storage, noise[1]))
+                parts.append(step.near_rim(loss, storage, noise[1]))
         every = Transitions.joined(parts)
         every.cost[:] += parameters.weight * noise[0] * step.ratings.price[every.option]
         return step, every

@@ -17,6 +17,7 @@ from swmmopt.methods.rehab.tuning import Ratings
 from swmmopt.requirements.base import TRACE_VOLUME
 
 _LEVEL_ROUNDING = 1e-6  # m
+RULED_OUT = 1e13  # the price of an option that a pinned work leaves no room for
 _NO_HEIGHT = 1e-3  # m, for a link whose flow does not wait for it to fill
 
 
@@ -173,17 +174,10 @@ def link_ratings(
         today = _Law(min(loss / flow**2, tuning.most_resistance), _NO_HEIGHT, flow, math.inf)
         depth, height = head - link.invert_up, link.section.height if link.section else 0.0
         fall = link.invert_up - link.invert_down
-        if tuning.channel_laws and link.section and link.section.shape == "DUMMY":
+        if link.section and link.section.shape == "DUMMY":
             up, dynamic = model.nodes[node].invert, False
             today = replace(today, full_flow=most_flow + flow)
-        elif (
-            tuning.channel_laws
-            and link.kind == "conduit"
-            and dynamic
-            and forward
-            and fall > 0
-            and 0 < depth < height
-        ):
+        elif link.kind == "conduit" and dynamic and forward and fall > 0 and 0 < depth < height:
             # An open channel with room to spare, taken to run at normal depth today.
             full = flow * (height / max(depth, tuning.least_channel_fill * height)) ** (5 / 3)
             up, today = (
@@ -197,6 +191,8 @@ def link_ratings(
     works = _some_enlargements(effects.enlargements(index), most_flow / today.full_flow, tuning)
     if forward:
         works = _throttles(effects, index) + works
+    pins = [work for work in effects.link_works(index) if work.site in measures.pinned]
+    works += [pin for pin in pins if pin not in works]
     options: list[tuple[Changes, _Law]] = [((), today)]
     for work in works:
         rating = work.rating
@@ -219,6 +215,8 @@ def link_ratings(
         invert_down=down,
         feels_backwater=dynamic,
     )
+    if pins:
+        ratings = _with_pin(ratings, min(pins, key=lambda pin: pin.rating.gain))
     if closed and forward and baseline.flood_volume[node] > TRACE_VOLUME:
         ends = (model.nodes[i].invert + baseline.peak_depth[[i]] for i in (link.down, node))
         rated, carried = ratings.flow(*ends)[0, ratings.existing, 0], baseline.peak_flow[index]
@@ -226,6 +224,15 @@ def link_ratings(
             limit = carried * ratings.full_flow / today.full_flow
             return replace(ratings, limit=np.minimum(ratings.limit, limit))
     return ratings
+
+
+def _with_pin(ratings: LinkRatings, pin: LinkWork) -> LinkRatings:
+    """It is built anyway, so it costs a plan nothing. Only a throttle can go with a larger pipe."""
+    options = np.arange(len(ratings.changes))
+    own = options == ratings.changes.index(((pin.site, pin.size),))
+    throttles = (options < ratings.existing) & (pin.rating.gain >= 1)
+    price = np.where(own, 0.0, np.where(throttles, ratings.price, RULED_OUT))
+    return replace(ratings, price=price, needs_storage=ratings.needs_storage & ~own)
 
 
 def _conduit_law(model: Model, link: ModelLink, slope: float, rating: Rating) -> _Law:

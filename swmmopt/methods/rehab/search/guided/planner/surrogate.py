@@ -37,7 +37,7 @@ class PriceScales:
     """Typical prices, so that the search behaves alike in any currency."""
 
     least: float  # of any work
-    repair: float  # of mending a broken rule
+    repair: float  # of meeting a broken rule
     storage: float  # of one more m³
 
 
