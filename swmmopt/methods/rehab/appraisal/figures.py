@@ -60,7 +60,7 @@ def appraise(
         },
         custom_functions=tuple(problem.custom.names),
         default_prices=default_prices(problem, scheme, searched=command == "rehab"),
-        changed=scheme is not problem.as_it_is,
+        changed=command == "price" or scheme is not problem.as_it_is,
         scheme=named(design, measures, name, left_out if unpriced else ()),
         written=Builder(problem.model, measures).built(design) if is_ours else None,
         models=scheme.models,
