@@ -38,6 +38,7 @@ nav:
   - Tutorial: tutorial.md
   - Networks that exist:
       - Rehabilitation: rehab.md
+      - Schemes: schemes.md
       - prices.md
       - Appraisal: appraisal.md
       - overflows.md

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import swmmopt
+from swmmopt.commands.study_records import Choice, Hydrographs
 from swmmopt.inp.model import Model
 from swmmopt.measures.base import MEASURES
+from swmmopt.measures.entry import Entry
 from swmmopt.units import Units
 
 # Results carry these for their own files' sake. docs/python.md says that their insides may change.
@@ -40,6 +42,7 @@ def public_records() -> list[type]:
     """The results, and every record that can be reached from one."""
     list(MEASURES)  # their own kinds of Work are defined as they load
     found = [each for each in _exports() if dataclasses.is_dataclass(each)]
+    found += [Choice, Hydrographs]  # which a study gives
     found += [own for own in swmmopt.Work.__subclasses__() if own.__module__.startswith("swmmopt")]
     for kind in found:
         for hint in attributes(kind).values():
@@ -58,9 +61,10 @@ def _reference() -> str:
     works = {each for each in records if issubclass(each, swmmopt.Work)}
     parts = {
         "Functions": [each for each in _exports() if not inspect.isclass(each)],
+        "Studies and schemes": [swmmopt.Study, swmmopt.Scheme, Entry],
         "Results": results,
         "Works": works,
-        "Other records": records - results - works,
+        "Other records": records - results - works - {swmmopt.Scheme},
         "Errors": [swmmopt.SwmmoptError, swmmopt.InputError, swmmopt.InfeasibleError],
     }
     text = ""

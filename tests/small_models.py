@@ -72,7 +72,7 @@ SEALED = {
     "JUNCTIONS": "J1 10 2 0 50\nJ2 9 2\nJ3 8 2",
     "CONDUITS": STREET["CONDUITS"].replace("J2 100 0.013 0 0", "J2 100 0.013 0 0 0 0.05"),
 }
-# The settings that restore version 0.1.0, where a test is about that behaviour.
+# The settings that restore the first release, where a test is about that behaviour.
 AS_LOSSES = {"controls": {"device": "loss"}}
 ANY_PIPE = {"pipes": {"min_cover": 0, "min_step": 0}}
 # Settings for a `rehab` that neither explains its scheme nor tries it in other storms.

@@ -15,6 +15,12 @@ import swmmopt
 
 EXPORTS = [getattr(swmmopt, name) for name in swmmopt.__all__]
 FUNCTIONS = [each for each in EXPORTS if not inspect.isclass(each)]
+METHODS = [
+    method
+    for kind in (swmmopt.Study, swmmopt.Scheme)
+    for name, method in [("", kind), *inspect.getmembers(kind, inspect.isroutine)]
+    if not name.startswith("_")
+]
 # Version 0.1.0 gave these keys and attributes different meanings, and both are kept.
 OTHER_ATTRIBUTE = {
     ("size", "model"): "model_name",
@@ -30,7 +36,7 @@ def entries(documented, heading):
 
 
 @pytest.mark.parametrize(
-    "function", [*FUNCTIONS, swmmopt.CheckResult.save], ids=lambda f: f.__name__
+    "function", [*FUNCTIONS, *METHODS, swmmopt.CheckResult.save], ids=lambda f: f.__name__
 )
 def test_a_function_documents_each_of_its_parameters_and_no_other(function):
     assert inspect.getdoc(function)

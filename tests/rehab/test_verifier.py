@@ -40,7 +40,7 @@ def test_each_outcome_says_how_it_was_run():
 def test_on_cuts_a_storm_that_was_left_out_is_added_and_the_cuts_are_kept(limit):
     p = problem(two_streets(), STORMS | {"search": {"cuts": "always", **limit}}, to_search=True)
     judge, seen = verifier(p), []
-    designs = [design(p, tank={"J3": 900}), design(p, tank={"J1": 300, "J3": 300})]
+    designs = [design(p, tank={"J3": 20}), design(p, tank={"J1": 300, "J3": 200})]
 
     def search(evaluator, _):
         seen.append(evaluator.trials.fidelity)
