@@ -47,6 +47,18 @@ def test_if_every_leader_fails_its_full_run_another_design_is_still_built():
     assert solve(judge).scheme.outcome.design == tank
 
 
+def test_a_leader_that_fails_its_full_run_with_no_runs_left_is_repaired_and_not_given_up():
+    path = street(JUNCTIONS="J1 10 2 0 0 500\nJ2 9 2.4 0 0 500\nJ3 8 3 0 0 500")
+    p = to_search(path, max_sims=1, explain_runs=0)
+    judge = verifier(p)
+    (harmful,) = judge.evaluator.evaluate([design(p, pipe={"P1": 0.6}, tank={"J2": 50})])
+    judge.ranking.consider(replace(harmful, guard=0.0), 1)
+    assert harmful.guard and judge.ranking.best.design == harmful.design
+    solution = solve(judge)
+    assert solution.simulations == 1 and not solution.scheme.outcome.guard
+    assert p.objective(solution.scheme.outcome) < p.today.damage / 2
+
+
 def test_a_throttle_that_floods_its_own_tank_is_opened():
     """J3 floods today. The tank at J1 is as large as it may be."""
     path = street(XSECTIONS=WIDE + "\nP3 CIRCULAR 0.3 0 0 0")
@@ -67,6 +79,7 @@ def test_harm_in_one_branch_costs_nothing_of_the_works_in_another():
     assert repaired(p, pipe={"P1": 0.8, "P3": 0.6}).design == design(p, pipe={"P3": 0.6})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "features",
     ["streets,splits,loops", "ponds,regulators,tides", "pumps,rules,channels", "kinematic,splits"],
@@ -97,6 +110,7 @@ def test_the_planner_floods_no_node_that_a_dummy_link_keeps_dry():
     assert planner(SurrogateParameters(1, 1e5, 1, 0.7), np.ones((4, 2))).design == {}
 
 
+@pytest.mark.slow
 def test_with_no_limit_it_stops_soon_after_its_last_gain():
     swmmopt.example("district")
     result = rehab("district.inp", max_sims=None, batch=2)

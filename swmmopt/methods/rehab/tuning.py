@@ -292,7 +292,7 @@ class Verifying:
     # A trial's time steps differ from the full run's, and so do floods of a few m³.
     trivial_flood: float = 5.0  # m³ beyond a guard,
     trivial_share: float = 0.005  # or this share of today's floods
-    repairs: int = 3  # full runs, at the end, to get rid of those or find a design without them
+    repairs: int = 3  # full runs, at the end, to repair a leader that breaks a guard
     near_miss: float = 1.0  # a breach of the guards below this is one node just beyond its limit
     large_saving: float = (
         0.05  # a design that a guard blocks is of note if it would save this share

@@ -96,6 +96,8 @@ class Verifier:
                     self._review(stopped_by)
             except EstimateRejected:
                 continue
+            if stopped_by != "interrupted":
+                self._repair_former_leader(repair)
             self._warn_if_estimate_was_low()
             return stopped_by
 
@@ -234,7 +236,7 @@ class Verifier:
         if self._trials.cuts.tried and not trials.cuts.in_use:
             former = former[: self._own.slow_runners_up]
         again = self._again(trials, former)
-        if runners_up and not trials.cuts.in_use and all(o.guard for o in (leader.outcome, *again)):
+        if runners_up and all(o.guard for o in (leader.outcome, *again)):
             again += self._again(trials, self._unlike(former))
         # Nothing changes until all have been run, so Ctrl-C leaves the ranking whole.
         self._trials, self._former_leaders = trials, [misjudged]
@@ -266,10 +268,13 @@ class Verifier:
             self._archive.put(request, *result)
         return [outcome for outcome, _ in results.values()]
 
-    # Floods of a few m³, which come and go with the routing steps
+    # Repairs by full runs, once the search is over
 
     def _floods_are_trivial(self, trial: Outcome, whole: Outcome) -> bool:
-        """Whether a trial was right but for a trace of water, with runs to spare to repair that."""
+        """Whether a trial was right but for a few m³, which come and go with the routing steps.
+
+        Under a limit the search is told at once, while it still has runs to act on it.
+        """
         if self.allowance.limited or trial.guard or not (whole.guard and whole.detail):
             return False
         surplus = whole.detail.surplus[whole.detail.guard > 0]
@@ -281,11 +286,10 @@ class Verifier:
     def _repaired(self, repair: Repair) -> bool:
         """Whether the leader had only such floods, and full runs have rid it of them."""
         best, goal = self.ranking.best, self.problem.goal
-        tried = [self._in_full(best.design).outcome]
-        if not self._floods_are_trivial(best, tried[0]):
+        whole = self._in_full(best.design).outcome
+        if not self._floods_are_trivial(best, whole):
             return False
-        while tried[-1].guard and len(tried) <= self._own.repairs:
-            tried.append(self._in_full(repair(self.evaluator, tried)).outcome)
+        tried = self._repairs(whole, repair)
         if tried[-1].guard:
             return False
         # The repair can cost more than the leader was ahead by.
@@ -294,6 +298,21 @@ class Verifier:
             if goal.rank(trial) < goal.rank(self.winner.outcome):
                 self._in_full(trial.design)
         return True
+
+    def _repair_former_leader(self, repair: Repair) -> None:
+        """One that failed a guard when no runs were left may be far ahead of all that keep them."""
+        goal, winner = self.problem.goal, self.winner.outcome
+        for whole in (each.outcome for each in self._former_leaders):
+            saves = goal.value(whole) < (1 - self._own.large_saving) * goal.value(winner)
+            if whole.guard and saves and whole.service <= winner.service:
+                self._repairs(whole, repair)
+
+    def _repairs(self, broken: Outcome, repair: Repair) -> list[Outcome]:
+        """`broken` and a few attempts to repair it. They end with one that keeps the guards."""
+        tried = [broken]
+        while tried[-1].guard and len(tried) <= self._own.repairs:
+            tried.append(self._in_full(repair(self.evaluator, tried)).outcome)
+        return tried
 
     def _warn_if_estimate_was_low(self) -> None:
         """A gap that is too small beside today's damage to search again for may still matter."""
