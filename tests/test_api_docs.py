@@ -100,6 +100,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [function.__name__ for function in FUNCTIONS])
 def test_every_key_of_the_json_is_an_attribute_with_the_same_value(command):
     result = CALLS[command]()

@@ -66,6 +66,7 @@ def test_shown_output_may_differ_only_in_digits(shown, searched, true):
     assert (not untrue_lines(shown, "tank MH8 of 50 m³\nTotal   1,000 EUR", searched)) == true
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_a_page_runs_in_order_in_an_empty_folder(page, run, monkeypatch):
     """A block with a title is a file that the reader is told to save."""
@@ -129,6 +130,7 @@ def prose(path):
     return re.sub(r"`[^`\n]+`", "|", text)
 
 
+@pytest.mark.slow
 def test_nothing_uses_a_word_that_the_glossary_bans():
     banned = banned_words()
     assert banned.findall("Flood\nlevels, not flood depths") == ["Flood\nlevel"]

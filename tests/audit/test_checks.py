@@ -198,6 +198,7 @@ FAULTS = {
 FOLLOWING = {"continuity", "node_imbalance", "unstable_link", "ends_early"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_found_where_it_is(audited, fault):
     text, kind, elements = FAULTS[fault]
@@ -207,6 +208,7 @@ def test_a_fault_is_found_where_it_is(audited, fault):
     assert found[kind].error == CHECKS[kind].error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", [(), ("kinematic",), ("us", "ponding")])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sound_model_has_no_findings(audited, seed, extra):
@@ -276,6 +278,7 @@ ROWS = [i for i, line in enumerate(WORKS.split("\n")) if line and line[0] != "["
 ODD = ["0", "-1", "1e-300", "1e300", "*", "x", '""', "0:00", "13/45/2020"]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(st.tuples(st.sampled_from(ROWS), st.integers(1, 8), st.sampled_from(ODD)), max_size=4)

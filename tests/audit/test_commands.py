@@ -16,6 +16,7 @@ def saved(text, name="m.inp"):
     return name
 
 
+@pytest.mark.slow
 def test_check_shows_the_damage_of_an_error_apart():
     result = swmmopt.check(saved(PIT), out="out")
     record = json.loads(Path("out/result.json").read_text("utf-8"))
@@ -31,6 +32,7 @@ def test_check_shows_the_damage_of_an_error_apart():
     assert "Data error" in Path("out/figures/plan.svg").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_rehab_cures_the_real_floods_and_leaves_the_error():
     config = {"service": {"no_flooding": True}}
     result = swmmopt.rehab(saved(PIT), config=config, max_sims=8, workers=1)
@@ -42,6 +44,7 @@ def test_rehab_cures_the_real_floods_and_leaves_the_error():
     assert result.history[-1][1] == pytest.approx(result.objective)
 
 
+@pytest.mark.slow
 def test_a_vouched_flood_gets_works_but_a_tank_that_stays_full_is_not_empty():
     options = {"max_sims": 6, "workers": 1, "measures": "tanks"}
     config = {"audit": {"vouched": ["J18"]}, "tanks": {"allow": ["J18"]}}

@@ -15,6 +15,7 @@ def test_a_network_with_every_element_runs_cleanly_and_floods_in_a_few_places(po
     assert 1 <= (run.flood_volume > 5).sum() <= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pipes", [6, 301, 5000])
 def test_every_pipe_falls_and_has_cover(pipes):
     model = open_model(networks.write("m.inp", pipes, seed=pipes)).model

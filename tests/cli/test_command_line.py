@@ -71,6 +71,7 @@ def test_bad_usage_exits_with_2_and_writes_nothing(args, words, run):
     assert (done.stdout, names()) == ("", ["street.inp"])
 
 
+@pytest.mark.slow
 def test_a_model_that_swmm_rejects_gets_its_message_with_the_line_and_no_files(run):
     write(model_text().replace("P2 CIRCULAR", "P2 ROUND"))
     done = run("rehab", "street.inp", status=2)
@@ -79,6 +80,7 @@ def test_a_model_that_swmm_rejects_gets_its_message_with_the_line_and_no_files(r
     assert names() == ["street.inp"]
 
 
+@pytest.mark.slow
 def test_rehab_prints_json_alone_and_replaces_results_only_with_force(run):
     model = street(path="Rue de l'Église/MODEL.INP", JUNCTIONS="J1 10 2\nJ2 9 2\nJ3 8 2")
     write("[search]\nseed = 5\nmax_sims = 999\nexplain_runs = 0", "s.toml")
@@ -102,6 +104,7 @@ def test_rehab_prints_json_alone_and_replaces_results_only_with_force(run):
     assert names(model.parent) == ["MODEL.INP"]
 
 
+@pytest.mark.slow
 def test_a_model_that_does_not_flood_takes_one_run_and_the_stress_cases(run):
     done = run("rehab", street(INFLOWS="J1 FLOW wave FLOW 1 0.1"))
     assert "nothing to do" in done.stdout
@@ -110,6 +113,7 @@ def test_a_model_that_does_not_flood_takes_one_run_and_the_stress_cases(run):
     assert Path("street_rehab/street_rehab.inp").read_text() == Path("street.inp").read_text()
 
 
+@pytest.mark.slow
 def test_rules_that_cannot_be_met_exit_with_3_and_name_the_place(run):
     write('[service]\nno_flooding = true\n[tanks]\nlock = "*"\n[pipes]\nlock = "P1"', "s.toml")
     done = run("rehab", street(), "--config", "s.toml", "--quiet", *BRIEFLY, status=3)
@@ -117,6 +121,7 @@ def test_rules_that_cannot_be_met_exit_with_3_and_name_the_place(run):
     assert done.stderr.startswith("error: no design") and "J1" in done.stderr
 
 
+@pytest.mark.slow
 def test_check_and_price_summarise_and_write_only_when_asked(run):
     volume = flooded(street())["J1"]
     street(path="mine.inp", XSECTIONS=STREET["XSECTIONS"].replace("0.3", "0.6"))
@@ -129,6 +134,7 @@ def test_check_and_price_summarise_and_write_only_when_asked(run):
     assert json.loads(Path("o/result.json").read_text())["cost"]["damage"] == 0
 
 
+@pytest.mark.slow
 def test_a_console_that_cannot_show_a_name_does_not_stop_the_summary():
     write(model_text().replace("J1", "检查井"))
     command = [sys.executable, "-m", "swmmopt", "check", "street.inp"]

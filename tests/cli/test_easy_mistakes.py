@@ -14,6 +14,7 @@ def warns(result, words):
     return any(words in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_force_keeps_what_the_user_made_or_edited():
     result = swmmopt.check(street())
     write("mine", "out/works.csv")
@@ -26,6 +27,7 @@ def test_force_keeps_what_the_user_made_or_edited():
     assert kept == {"works_kept.csv": "mine", "works_kept2.csv": "edited"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "left"), [("ours", []), ("edited", ["m.inp", "rain.dat"])])
 def test_force_clears_an_earlier_model_unless_it_was_edited(model, left):
     digest = hashlib.sha256(b"ours").hexdigest()
@@ -37,6 +39,7 @@ def test_force_clears_an_earlier_model_unless_it_was_edited(model, left):
     assert [name for name in ("m.inp", "rain.dat") if Path("out", name).exists()] == left
 
 
+@pytest.mark.slow
 def test_an_edited_starter_file_that_is_not_named_is_pointed_out(run):
     run("init")
     assert "swmmopt.toml" not in run("check", street()).stderr
@@ -45,6 +48,7 @@ def test_an_edited_starter_file_that_is_not_named_is_pointed_out(run):
     assert "swmmopt.toml" not in run("check", street(), "--config", "swmmopt.toml").stderr
 
 
+@pytest.mark.slow
 def test_a_lock_in_the_other_commands_table_is_pointed_out():
     theirs, ours = {"rules": {"locked_pipes": ["P1"]}}, {"pipes": {"lock": ["P1"]}}
     assert warns(swmmopt.check(street(), config=theirs), "This one reads pipes.lock")
@@ -58,6 +62,7 @@ def test_a_fraction_for_a_percentage_is_pointed_out():
     assert warns(swmmopt.check(street(), config=config), "For 3.5%, write 3.5")
 
 
+@pytest.mark.slow
 def test_default_prices_under_another_label_are_pointed_out():
     config = {"currency": "COP"}
     assert warns(swmmopt.check(street(), config=config), "[damage] are in euros")
@@ -76,6 +81,7 @@ def test_a_second_uplift_is_pointed_out():
     assert warns(swmmopt.check("wet/street_storm.inp", uplift=30), "uplift already")
 
 
+@pytest.mark.slow
 def test_a_search_that_could_run_nothing_says_why():
     assert warns(swmmopt.rehab(street(), budget=80, workers=1), "a budget of 80 EUR")
 

@@ -15,6 +15,7 @@ from swmmopt.commands.source import open_model
 GAUGE = {**RAIN, "RAINGAGES": 'G INTENSITY 0:10 1 FILE "rain.dat" STA MM', "TIMESERIES": None}
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_and_a_simulation_open_calls_it_twice():
     script = """
 import swmmopt
@@ -31,6 +32,7 @@ print(found[0].works == found[1].works != (), step > 1000)
         assert done.communicate() == ("once\nTrue True\n", "")
 
 
+@pytest.mark.slow
 def test_it_can_be_called_from_several_threads_as_notebooks_and_plugins_do():
     path, found = street(), []
     threads = [threading.Thread(target=lambda: found.append(swmmopt.check(path))) for _ in "ab"]
@@ -42,6 +44,7 @@ def test_it_can_be_called_from_several_threads_as_notebooks_and_plugins_do():
     assert [result.flood_volume_m3[0] for result in found] == [volume, volume]
 
 
+@pytest.mark.slow
 def test_a_result_is_saved_with_its_rain_after_the_working_directory_has_changed(monkeypatch):
     write(RAIN_FILE, "model/rain.dat")
     result = swmmopt.rehab(str(street(path="model/street.inp", **GAUGE)), **QUICK)
@@ -70,6 +73,7 @@ def test_a_swmm_api_model_is_run_as_it_stands_in_memory():
         swmmopt.check(SwmmInput(street(path="model/street.inp", **GAUGE)))
 
 
+@pytest.mark.slow
 def test_a_swmmio_model_is_run_with_its_unsaved_edits_and_opens_what_we_write():
     swmmio = pytest.importorskip("swmmio")
     write(RAIN_FILE, "model/rain.dat")
@@ -92,6 +96,7 @@ def test_anything_else_is_not_a_model(thing):
         swmmopt.check(thing)
 
 
+@pytest.mark.slow
 def test_a_scripts_own_functions_steer_the_search_and_price_the_result():
     functions = {
         "pipe_cost": lambda conduit, diameter: 10 * diameter,

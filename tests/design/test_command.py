@@ -25,6 +25,7 @@ def rows(path):
         return list(csv.DictReader(stream))
 
 
+@pytest.mark.slow
 def test_the_command_writes_tables_and_a_model_that_swmm_agrees_with(cli):
     Path("s.toml").write_text("[rules]\nmax_fill = 0.8\n")
     figures = json.loads(cli("design", tables(), "--json", "--config", "s.toml").stdout)
@@ -42,6 +43,7 @@ def test_the_command_writes_tables_and_a_model_that_swmm_agrees_with(cli):
     )
 
 
+@pytest.mark.slow
 def test_flat_ground_gets_lift_stations_or_exit_3(cli):
     swmmopt.example("marsh")
     result = swmmopt.design("marsh")
@@ -98,6 +100,7 @@ def test_layouts_are_ranked_and_one_that_fails_is_listed():
     assert "too deep" in result.layouts[2].note
 
 
+@pytest.mark.slow
 def test_criteria_side_by_side_match_designs_under_each(cli):
     swmmopt.example("suburb")
     said = cli("design", "suburb", "--config", "suburb.toml", "--compare-criteria").stdout
@@ -213,6 +216,7 @@ def test_a_model_gains_a_lift_station_and_can_be_designed_again():
     assert (again.violations, again.lift_stations) == ((), [])
 
 
+@pytest.mark.slow
 def test_a_locked_conduit_that_is_too_small_is_a_near_miss(cli):
     text = MODEL.format(units="LPS", offsets="DEPTH", peak=100, none=0, outfall=99)
     Path("m.inp").write_text(text)

@@ -53,6 +53,7 @@ def designed():
     return "designed"
 
 
+@pytest.mark.slow
 def test_tables_to_a_model_or_a_workbook_and_back_lose_nothing(designed, cli):
     assert "MH_1" in cli("convert", designed, "m.inp").stderr
     cli("convert", "m.inp", "back")
@@ -66,6 +67,7 @@ def test_tables_to_a_model_or_a_workbook_and_back_lose_nothing(designed, cli):
     assert "--force" in cli("convert", designed, "m.inp", status=2).stderr
 
 
+@pytest.mark.slow
 def test_our_models_open_in_other_libraries(designed):
     swmmopt.example("marsh")
     swmmopt.design("marsh", out=".")
@@ -170,6 +172,7 @@ _JSON = st.sampled_from(["null", "NaN", "1e999", '"x"', "[]", "[[1]]", "{}", "tr
 _KEYS = st.sampled_from(["id", "of", "load", "blank", "sump", "ground", "extra", "for", "flow"])
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(_KEYS, _JSON, st.sampled_from(["A ", "C ", "P1 "]))
 def test_a_tampered_note_is_read_or_refused(name, value, row):

@@ -171,6 +171,7 @@ def brute_force(network, rules, priced):
     return total.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [random_case, coded_case])
 def test_equals_brute_force_on_small_random_trees(case):
     outcomes = []
@@ -206,6 +207,7 @@ def test_the_first_pipe_too_deep_is_named():
         designed(line(50), pumps=False, min_slope=0.005, diameters=[0.3])
 
 
+@pytest.mark.slow
 def test_a_long_line_needs_no_recursion():
     design = designed(line(3000, fall=0.5), step=0.1, diameters=[0.3])
     assert design.network.pipes[-1].invert_down == pytest.approx(8.5)
@@ -253,6 +255,7 @@ def test_a_dry_pipe_is_the_smallest_though_a_larger_could_lie_flatter():
     assert [pipe.slope for pipe in pipes] == pytest.approx([0.0034] * 8)
 
 
+@pytest.mark.slow
 def test_too_fine_a_grid_is_refused():
     with pytest.raises(InputError, match="limit of 10,000"):
         designed(line(2), step=0.001, max_depth=50)

@@ -210,6 +210,7 @@ _WIDE_PIPES = (
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(st.tuples(st.integers(0, 1), st.integers(0, 2), st.integers(0, 8), _CELL), max_size=3)
@@ -235,6 +236,7 @@ def test_any_cell_gives_a_finite_design_or_a_message(edits):
     assert len(model.links) >= len(network.pipes)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.integers(0, 10_000), st.binary(max_size=20), st.booleans())
 def test_damaged_bytes_are_read_or_refused(at, junk, as_workbook):

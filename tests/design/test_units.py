@@ -89,6 +89,7 @@ def test_a_failure_is_told_in_feet():
         swmmopt.design(network("ft", feet=True), config=config)
 
 
+@pytest.mark.slow
 def test_layout_tells_a_us_models_violations_in_its_units(cli):
     nodes = "id,ground (ft),outlet,inflow (cfs)\nA,100,no,30\nB,98,no,0\nO,96,yes,0\n"
     pipes = "id,from,to,length (ft),diameter (in),invert_up (ft),invert_down (ft)\n"
@@ -120,6 +121,7 @@ def test_a_column_with_no_unit(header, inflow, config, expected):
     assert expected in said if expected else "no unit" not in said
 
 
+@pytest.mark.slow
 def test_a_default_design_keeps_within_the_default_fill_in_swmm():
     swmmopt.example("marsh")
     assert max(figures(swmmopt.design("marsh").network, "swmm_fill")) < 0.85

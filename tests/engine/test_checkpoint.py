@@ -63,6 +63,7 @@ def stored():
     return {"out": "out", "config": "settings.toml", "resume": True, "workers": 1}
 
 
+@pytest.mark.slow
 def test_stored_runs_are_not_run_again(monkeypatch):
     def interrupt(progress):
         if progress.simulations >= 16 and not pressed:

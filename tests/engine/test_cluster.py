@@ -20,6 +20,8 @@ from swmmopt.engine import cluster
 from swmmopt.engine.cluster import Cluster
 from swmmopt.engine.stage import Staged
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

@@ -71,6 +71,7 @@ def raising(error):
     return fault
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "error", [OSError(errno.ENOSPC, "No space"), OSError(errno.EMFILE, "Many"), KeyboardInterrupt()]
 )
@@ -136,6 +137,7 @@ def test_a_new_file_that_the_user_edited_after_a_kill_is_kept(monkeypatch):
     assert [path.read_text() for path in sorted(Path("killed/maps").iterdir())] == ["old", "notes"]
 
 
+@pytest.mark.slow
 def test_a_real_result_whose_write_fails_at_each_file_leaves_the_old_one_whole(monkeypatch):
     swmmopt.check(street(), out=OUT)
     old, result = state(), swmmopt.check(street(INFLOWS="J2 FLOW wave"))
@@ -153,6 +155,7 @@ def test_a_real_result_whose_write_fails_at_each_file_leaves_the_old_one_whole(m
     assert named == {path.relative_to("whole") for path in snapshot("whole")}
 
 
+@pytest.mark.slow
 def test_a_search_whose_results_cannot_be_written_is_kept(monkeypatch):
     options = {"out": OUT, "max_sims": 4, "workers": 1}
     with monkeypatch.context() as patch:
@@ -212,6 +215,7 @@ swmmopt.rehab("street.inp", out="out", workers=1, progress=wait)
 """
 
 
+@pytest.mark.slow
 def test_a_search_keeps_other_commands_out_of_its_folder_until_it_ends_even_by_a_kill():
     model = street()
     with started("-c", HOLDER, stdin=-1):

@@ -13,6 +13,8 @@ from small_models import AVENUE, flooded, street, write
 
 import swmmopt
 
+pytestmark = pytest.mark.slow
+
 COMMAND = ("-m", "swmmopt", "rehab", "street.inp", "--out", "out", "--config", "s.toml")
 SETTINGS = "[search]\nexplain_runs = 0\nbatch = 2\nseed = 3\n"
 # A search that goes on for as long as any test needs.

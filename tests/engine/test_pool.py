@@ -44,6 +44,7 @@ def handles(worker):
     return worker.num_handles() if os.name == "nt" else worker.num_fds()
 
 
+@pytest.mark.slow
 def test_a_crash_a_hang_and_a_rejection_each_cost_one_run(scratch):
     good = job()
     crash = spoiled(good, b"P1 CIRCULAR 0.3", b"P1 CIRCULAR nan")
@@ -66,6 +67,7 @@ def test_results_that_are_not_numbers_are_a_rejection():
     assert (result.kind, "not finite" in result.message) == ("rejected", True)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_a_run_is_replaced_and_the_run_repeated(scratch):
     slow = job({"END_DATE": "06/03/2024", "ROUTING_STEP": "2"})
     killed = []
@@ -85,6 +87,7 @@ def test_a_worker_killed_in_a_run_is_replaced_and_the_run_repeated(scratch):
     assert list(scratch.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_many_workers_killed_while_idle_cost_no_run(scratch):
     good = job()
     with Pool(4) as workers:
@@ -97,6 +100,7 @@ def test_many_workers_killed_while_idle_cost_no_run(scratch):
         assert isinstance(workers.run_all([good])[0], Run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
@@ -121,6 +125,7 @@ def test_a_worker_that_cannot_be_started_at_all_is_explained(monkeypatch):
         swmmopt.check(street())
 
 
+@pytest.mark.slow
 def test_workers_are_recycled_before_leaked_handles_add_up(scratch):
     write(RAIN_FILE, "rain.dat")
     leaky, seen, most = job({"END_TIME": "00:02"}, **LEAKY), set(), 0
@@ -134,6 +139,7 @@ def test_workers_are_recycled_before_leaked_handles_add_up(scratch):
     assert os.name == "nt" or 100 < most < 256
 
 
+@pytest.mark.slow
 @posix_only
 def test_other_runs_leak_no_handles_in_the_worker_or_the_caller(scratch):
     staged = Staged(open_model(street({"END_TIME": "00:02"}, **RAIN)).model)
@@ -150,6 +156,7 @@ def test_other_runs_leak_no_handles_in_the_worker_or_the_caller(scratch):
         assert handles(worker.parent()) <= before[1]
 
 
+@pytest.mark.slow
 def test_a_worker_does_not_grow_with_the_length_of_a_record(scratch):
     """Node statistics are read some 50,000 times. Unfreed, they would take 30 MB."""
     days = job({"END_DATE": "06/07/2024", "ROUTING_STEP": "10", "VARIABLE_STEP": "0"})
@@ -183,6 +190,7 @@ def test_the_models_own_threads_and_temporary_folder_are_not_used():
     assert a.flood_volume[0] == b.flood_volume[0] > 0
 
 
+@pytest.mark.slow
 @posix_only
 def test_the_pool_can_be_used_again_after_ctrl_c(scratch):
     endless, good = job(ENDLESS), job()
@@ -198,6 +206,7 @@ def test_the_pool_can_be_used_again_after_ctrl_c(scratch):
         assert isinstance(workers.run_all([good])[0], Run)
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_worker_stuck_inside_the_engine_does_not_outlive_a_killed_parent(scratch):
     os.mkfifo("never.dat")

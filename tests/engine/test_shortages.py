@@ -14,6 +14,8 @@ from swmmopt.engine.job import Run
 from swmmopt.engine.pool import Pool
 from swmmopt.engine.stage import Staged
 
+pytestmark = pytest.mark.slow
+
 FROM_A_FILE = {**RAIN, "RAINGAGES": "G INTENSITY 0:10 1 FILE rain.dat STA MM", "TIMESERIES": None}
 
 

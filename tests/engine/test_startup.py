@@ -66,6 +66,7 @@ def stand_in(**modules):
     return {**os.environ, "PYTHONPATH": os.pathsep.join(path)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "remedy"),
     [
@@ -91,6 +92,7 @@ def test_every_command_that_needs_the_engine_exits_with_2_and_the_remedy(code, r
     )
 
 
+@pytest.mark.slow
 def test_the_doctor_finds_a_sound_installation_sound():
     result = swmmopt.doctor()
     assert result.ok and {check.status for check in result.checks} == {"ok"}
@@ -99,6 +101,7 @@ def test_the_doctor_finds_a_sound_installation_sound():
     assert json.loads(json.dumps(result.to_dict()))["system"]["python"].endswith(sys.executable)
 
 
+@pytest.mark.slow
 def test_the_doctor_names_each_thing_that_is_broken(cli):
     crash = "import os; os._exit(3)"
     env = stand_in(swmm=NO_DLL, numpy=NO_DLL, pyogrio=crash, distributed="")
@@ -110,6 +113,7 @@ def test_the_doctor_names_each_thing_that_is_broken(cli):
     assert "swmmopt doctor" in cli("check", "any.inp", status=2, env=env).stderr
 
 
+@pytest.mark.slow
 def test_each_dependency_is_imported_by_the_package_and_known_to_the_doctor():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 

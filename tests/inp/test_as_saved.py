@@ -62,6 +62,7 @@ def floods(path):
     return [*ours, sum(flooded(hand_over(p, works)).values())], p.model.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SAVED)
 def test_same_floods_as_the_clean_file(form):
     content, repair = SAVED[form]
@@ -127,6 +128,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", REFUSED)
 def test_a_fault_is_named_with_its_place(fault):
     content, message = REFUSED[fault]

@@ -117,6 +117,7 @@ def test_a_bad_rain_file_is_named(data, message):
         problem(rain_from("rain.dat"))
 
 
+@pytest.mark.slow
 def test_nothing_beside_the_model_is_touched_by_parallel_runs_or_by_the_written_model(monkeypatch):
     folder = Path("read only é").absolute()
     report(street(path=folder / "first.inp", FILES="SAVE HOTSTART warm.hsf", **RAIN))

@@ -57,6 +57,7 @@ def parsed(data):
     return model
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(damaged(st.sampled_from(ODD) | st.text(max_size=5)) | st.binary(max_size=80))
 def test_fuzzed_files_are_read_or_refused(data):
@@ -70,6 +71,7 @@ def test_fuzzed_files_are_read_or_refused(data):
     assert all(map(math.isfinite, numbers))
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(damaged(st.sampled_from(["0", "-1", "0.001", "7", "*", "J1", "tub", ""])))
 def test_fuzzed_models_are_priced_and_built_on_or_refused(data):

@@ -99,6 +99,7 @@ def run_as_a_tree(path):
     return model, run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "dfs"])
 def test_rodrigues_case_study_1_without_flows(cli, method):
     done = cli("layout", folder_of(nine_nodes()), "--method", method, "--json")
@@ -122,6 +123,7 @@ def test_without_flows_a_long_flat_line_still_has_the_smallest_pipe():
     assert {pipe.diameter for pipe in result.designed.pipes} == {0.2}
 
 
+@pytest.mark.slow
 def test_every_inflow_reaches_its_basins_outlet_and_design_agrees_on_the_cost():
     network = grid(4, 5, "rolling", 1, outlets=2, inflow=5e-5)
     result = swmmopt.layout(folder_of(network), method="cost", out="out")
@@ -145,6 +147,7 @@ def test_a_search_that_is_cut_short_says_so():
         assert said in swmmopt.layout(folder, method="cost", model=False, **options).warnings[-1]
 
 
+@pytest.mark.slow
 def test_our_own_outputs_can_be_laid_out_again():
     first = swmmopt.layout(folder_of(grid(3, 4, "rolling", inflow=5e-5)), out="laid")
     swmmopt.design("laid", out="designed")
@@ -217,6 +220,7 @@ def test_a_model_with_a_pump_is_never_rebuilt_without_it():
     assert blind.model is None and 'outlet "B". Make it an outfall' in blind.obstacle
 
 
+@pytest.mark.slow
 def test_a_layout_that_cannot_be_built_is_written_with_the_reason(cli):
     Path("rules.toml").write_text("[rules]\npumps = false\n", encoding="utf-8")
     done = cli("layout", folder_of(grid(1, 60)), "--config", "rules.toml", status=3)
@@ -224,6 +228,7 @@ def test_a_layout_that_cannot_be_built_is_written_with_the_reason(cli):
     assert len(rows("town_layout/pipes.csv")) == 59 and not list(Path("town_layout").glob("*.inp"))
 
 
+@pytest.mark.slow
 def test_streets_a_raster_and_an_outlet_by_place_give_a_model_with_subcatchments(cli):
     streets = [line((0, 0), (160, 0), area_ha=1.6), line((60, 50), (60, 0), area_ha=0.4)]
     write("town.gpkg", streets)
@@ -237,6 +242,7 @@ def test_streets_a_raster_and_an_outlet_by_place_give_a_model_with_subcatchments
     assert "--force" in cli("layout", "town.gpkg", *flags, status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_street_that_reaches_no_outlet_is_named_with_its_place(cli):
     lane = line((300, 40, 3), (350, 40, 2), id="Lane")
     write("town.geojson", [line((0, 0, 1), (50, 0, 2)), lane, point(0, 0, outlet=True)])
@@ -246,6 +252,7 @@ def test_a_street_that_reaches_no_outlet_is_named_with_its_place(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_input_tables_are_never_replaced_and_bad_flags_are_named(cli):
     folder = folder_of(nine_nodes())
     assert "your input files" in cli("layout", folder, "--out", folder, "--force", status=2).stderr

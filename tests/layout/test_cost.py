@@ -18,6 +18,8 @@ from swmmopt.methods.layout.graph import laid_out, street_graph
 from swmmopt.methods.layout.judge import STEP, Judge
 from swmmopt.tables.rain import idf_curve
 
+pytestmark = pytest.mark.slow
+
 COARSE = load_settings({"design": {"step": STEP}})
 
 

@@ -160,6 +160,7 @@ def test_files_beyond_the_limits_are_refused(limit, name, monkeypatch):
         assert_is_the_town(write(name, STREETS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", ["shapely", "pyproj", "pyogrio", "rasterio"])
 def test_a_missing_library_names_the_extra(library):
     write("town.gpkg", FLAT)
@@ -194,6 +195,7 @@ junk = st.recursive(
 ) | st.sampled_from([10**400, "Polygon", "MultiPoint", "MultiLineString", "\ud800", "EPSG:4978"])
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.lists(st.tuples(st.integers(0, 200), junk), min_size=1, max_size=2), st.booleans())
 def test_fuzzed_geojson(changes, degrees):
@@ -206,6 +208,7 @@ def test_fuzzed_geojson(changes, degrees):
     assert_read_or_refused("town.geojson")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Normalized/laundered")
 @pytest.mark.parametrize("name", ["town.shp", "town.shx", "town.dbf", "town.gpkg", "ground.tif"])
 def test_fuzzed_binary_files(name):

@@ -70,6 +70,7 @@ def test_reproduces_rodrigues_case_study_1(method):
     assert uphill_areas(lay(nine_nodes(), method)) == {"2": 25, "3": 20}
 
 
+@pytest.mark.slow
 def test_exact_equals_brute_force_and_dfs_never_beats_it():
     for seed in range(500):
         network = small_graph(seed)
@@ -125,6 +126,7 @@ def test_exact_takes_the_short_way_across_the_level_floor_of_a_hollow():
     assert all(place[p.up] > place[p.down] for p in laid.pipes[:-1])
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize("terrain", TERRAINS)
 def test_large_grids_need_no_recursion(method, terrain):

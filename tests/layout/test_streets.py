@@ -176,6 +176,7 @@ def test_limits_are_refused():
 places = st.tuples(*[st.integers(0, 12).map(lambda i: 0.7 * i * i)] * 2, st.integers(1, 9))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.lists(st.lists(places, min_size=2, max_size=4), min_size=1, max_size=5))
 def test_any_scribble_gives_a_sound_network_with_all_its_load(scribble):

@@ -9,6 +9,8 @@ import pytest
 
 from swmmopt.commands.source import open_model
 
+pytestmark = pytest.mark.slow
+
 PAGE = Path(__file__).parents[2] / "docs" / "streets-to-rehab.md"
 
 

@@ -19,6 +19,7 @@ def ditch(shape="RECT_OPEN 1 1 0 0", inflow=2.0, routing="DYNWAVE", **more):
     return street(options, **sections | more)
 
 
+@pytest.mark.slow
 def test_a_wider_ditch_is_the_cheapest_cure():
     assert_is_found("channel", ditch())
 

@@ -104,6 +104,7 @@ def check_scheme(p, design):
         assert all(hasattr(ours, name) for name in MEASURES[ours.kind].figures)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("kind", [measure.kind for measure in MEASURES])
 def test_a_work_is_written_run_and_priced_again(kind, model):
@@ -160,6 +161,7 @@ def test_price_shows_every_measure_in_its_results():
         assert MEASURES[work.kind].symbol.label in page
 
 
+@pytest.mark.slow
 def test_a_search_that_adds_nodes_and_links_resumes():
     path, config = town(hot=True)
     config["search"]["measures"] = "offline"

@@ -24,6 +24,7 @@ def test_a_larger_orifice_cures_a_pond_that_overflows():
     assert_is_found("regulator", pond(0.5, **ORIFICE))
 
 
+@pytest.mark.slow
 def test_a_lower_or_longer_weir_does_so_too():
     assert_is_found("regulator", pond(1.0, **WEIR))
 

@@ -25,6 +25,7 @@ def test_a_second_barrel_cures_a_pipe_with_no_room_to_grow():
     assert_is_found("relief", street(SHORT, **SHALLOW, **plateau(0.48)))
 
 
+@pytest.mark.slow
 def test_an_offered_route_cures_a_long_way_round():
     sections = {
         "JUNCTIONS": "J1 10 2\nJ2 9 2\nJ3 8 2",

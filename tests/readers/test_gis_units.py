@@ -84,6 +84,7 @@ def assert_in_place(folder):
     )
 
 
+@pytest.mark.slow
 def test_results_in_state_plane_feet_lie_on_the_input():
     shape = {"type": "LineString", "coordinates": [[*ENDS[0], 100], [*ENDS[1], 97]]}
     feature = {"type": "Feature", "properties": {"inflow": 0.02}, "geometry": shape}

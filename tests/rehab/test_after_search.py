@@ -14,6 +14,7 @@ from swmmopt.progress import FIRST_STAGE, Progress
 NO_STRESS = {"uplift": 0, "longer": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [2, 5])
 def test_explaining_takes_no_more_runs_than_finding(runs):
     path = networks.write("m.inp", 60, 1)
@@ -28,6 +29,7 @@ def test_explaining_takes_no_more_runs_than_finding(runs):
     assert explained.phases[-1].investment == pytest.approx(explained.cost.works)
 
 
+@pytest.mark.slow
 def test_a_time_limit_says_beforehand_what_comes_on_top(capsys):
     states = []
     with progress_display(quiet=False) as show:

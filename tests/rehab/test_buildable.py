@@ -207,6 +207,7 @@ def test_tanks_stand_only_on_plots_and_share_their_area():
         problem(path, plots((5000, 5000, 20, 20)))
 
 
+@pytest.mark.slow
 def test_a_dry_node_stays_dry():
     """A wider P1 moves a little of J1's flood to J2, whose ground is wide and cheap."""
     path = street(JUNCTIONS="J1 10 2 0 0 500\nJ2 9 2.4 0 0 90000\nJ3 8 2 0 0 500")

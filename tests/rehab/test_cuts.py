@@ -16,6 +16,8 @@ from swmmopt.methods.rehab.search import prune
 from swmmopt.methods.rehab.search.guided.repair import repaired_once
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch
 
+pytestmark = pytest.mark.slow
+
 CUT = {"search": {"cuts": "always"}}
 DAY = {"END_TIME": "20:00", "ROUTING_STEP": "15", "DRY_STEP": "00:15:00"}
 

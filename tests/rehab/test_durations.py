@@ -34,6 +34,7 @@ def damages(path, storm):
     }
 
 
+@pytest.mark.slow
 def test_the_worst_duration_counts_at_each_node():
     path = street(**TWO_STREETS)
     short, long = (damages(path, storm | {"return_period": 30}) for storm in (SHORT, LONG))
@@ -93,6 +94,7 @@ def test_separate_floods_are_priced_one_by_one(ponding):
     assert worst.volume_m3[0] == pytest.approx(sum(r.flooding[0].volume_m3[0] for r in alone), 0.02)
 
 
+@pytest.mark.slow
 def test_floods_within_the_gap_are_one():
     path = waves((1, 0.5), (21, 0.5), ponding="NO", end="06/03/2024")
     result, whole = (swmmopt.check(path, config={"damage": {"event_gap": h}}) for h in (24, 0))
@@ -101,6 +103,7 @@ def test_floods_within_the_gap_are_one():
     assert swmmopt.check(path, config={"damage": {"event_gap": 12}}).storms[0].floods == (2, 2)
 
 
+@pytest.mark.slow
 def test_a_trial_is_not_cut_short_for_the_sum_of_separate_floods():
     p = problem(waves((1, 0.5), (31, 0.5), (61, 0.5), ponding="NO"), to_search=True)
     works = design(p, tank={"J1": 50})
@@ -132,6 +135,7 @@ def test_a_storm_that_binds_joins_those_that_govern():
     assert outcome.damage == pytest.approx(whole, rel=0.005)
 
 
+@pytest.mark.slow
 def test_a_search_on_few_storms_holds_in_all_and_resumes_alike():
     path = street({"ROUTING_STEP": "10"}, **RAIN)
     flags = {"config": MANY, "max_sims": 70, "workers": 1}

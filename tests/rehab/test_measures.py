@@ -248,6 +248,7 @@ def test_a_sealed_tank_cannot_win_through_a_mass_balance_error():
     assert abs(after) <= abs(before) + 2
 
 
+@pytest.mark.slow
 def test_pumps_regulators_rules_and_lids_stay_and_keep_working():
     sections = {
         **RAIN,

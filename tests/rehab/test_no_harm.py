@@ -44,6 +44,7 @@ def test_a_tide_that_comes_in_is_no_discharge():
     assert swmmopt.check(path).outfalls[0].volume_m3[0] < 20
 
 
+@pytest.mark.slow
 def test_surcharge_is_found_and_cured():
     service = {"service": {"no_surcharge": True}}
     path = street(INFLOWS="J1 FLOW wave FLOW 1 0.3")

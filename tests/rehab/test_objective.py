@@ -177,6 +177,7 @@ SMALL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inflow", ["J1 FLOW wave", "J1 FLOW wave FLOW 1 0.7\nJ3 FLOW wave"])
 def test_the_search_finds_the_brute_force_optimum(inflow):
     path = street({"END_TIME": "01:00"}, INFLOWS=inflow)

@@ -72,6 +72,7 @@ def test_the_loss_and_the_excess_stand_at_the_node_that_feeds_the_spill():
     assert detail.breach.nonzero()[0].tolist() == [1]
 
 
+@pytest.mark.slow
 def test_a_cut_in_volume_is_reached():
     result = solve({"volume_cut": 80})
     assert not result.violations
@@ -79,6 +80,7 @@ def test_a_cut_in_volume_is_reached():
     assert spilled("o/street_rehab.inp") <= 0.2 * spilled("street.inp")
 
 
+@pytest.mark.slow
 def test_a_price_joins_the_objective():
     result = solve({"price": 200}, measures="tanks")
     assert result.baseline_damage == pytest.approx(200 * spilled("street.inp"), rel=0.005)
@@ -100,6 +102,7 @@ def test_water_still_held_is_not_saved_until_it_drains():
     assert (late.volume_m3[1], late.held_m3, late.spills) == (0, 0, (1, 0))
 
 
+@pytest.mark.slow
 def test_a_record_gives_yearly_figures_and_a_cap_on_spills():
     """Three of four waves spill in 28 days, which is 39 a year. 15 a year allow one."""
     config = {"overflows": RIVER | {"max_spills": 15}, "economics": {"horizon": 30}}
@@ -121,6 +124,7 @@ def test_with_design_storms_only_those_that_come_too_often_may_not_spill():
     assert [v.storm for v in result.violations] == ["T0.25"]
 
 
+@pytest.mark.slow
 def test_the_front_is_of_cost_against_spill():
     result = solve({"volume_cut": 90}, 50, front=True, measures="tanks")
     spills = [point.spill_m3 for point in result.front]

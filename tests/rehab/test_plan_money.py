@@ -8,6 +8,8 @@ from small_models import PLAIN, design, problem, two_floods
 
 import swmmopt
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("method", ["guided", "ga", "reduced"])
 @pytest.mark.parametrize("budget", [0, 9000, 30000])

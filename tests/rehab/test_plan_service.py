@@ -8,6 +8,8 @@ from small_models import RAIN, flooded, report, street, table, write
 
 import swmmopt
 
+pytestmark = pytest.mark.slow
+
 WRITTEN = "o/street_rehab.inp"
 # Damage so cheap that only a rule can make anything worth building.
 HARMLESS = {"damage": {"classes": {"average": 0.01}}}

@@ -31,6 +31,7 @@ def test_expected_annual_damage_matches_a_hand_calculation():
     assert expected(1) == pytest.approx(540 + 0.5 * 50)
 
 
+@pytest.mark.slow
 def test_whole_life_cost_matches_a_hand_calculation_from_the_engines_reports():
     def damage(path):
         floods = [(volume, max(500, volume / 1.4)) for volume in flooded(path).values()]
@@ -53,6 +54,7 @@ def test_whole_life_cost_matches_a_hand_calculation_from_the_engines_reports():
     assert result.objective == pytest.approx(tank + 12.4622 * (annual + 0.01 * tank), rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_scheme_for_three_storms_costs_less_than_that_for_any_one():
     swmmopt.example("district")
     config = tomllib.loads(Path("three-storms.toml").read_text("utf-8"))

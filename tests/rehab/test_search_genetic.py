@@ -39,6 +39,7 @@ def test_a_gene_of_zero_leaves_its_site_as_it_is():
     assert coding.design(coding.chromosome(works)) == works
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ga", "reduced"])
 def test_each_stalls_at_the_brute_force_optimum(method):
     p = problem(two_floods(), {**SMALL, "search": {"method": method}})
@@ -64,6 +65,7 @@ def test_each_stalls_at_the_brute_force_optimum(method):
     assert result.objective == pytest.approx(best, rel=1e-6 if method == "ga" else 0.1)
 
 
+@pytest.mark.slow
 def test_the_stages_share_the_runs_and_each_searches_what_the_last_kept():
     result = search("reduced", {}, max_sims=90)
     tanks, pipes, final = result.stages
@@ -76,6 +78,7 @@ def test_the_stages_share_the_runs_and_each_searches_what_the_last_kept():
     assert result.to_dict()["stages"][0]["kept_nodes"] == list(tanks.kept_nodes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["guided", "ga", "reduced"])
 @pytest.mark.parametrize("measure", ["pipes", "tanks"])
 def test_the_papers_scenarios_build_only_their_own_measure(method, measure):

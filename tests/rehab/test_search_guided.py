@@ -19,10 +19,12 @@ def test_max_sims_is_never_exceeded_and_even_one_run_saves_most_of_the_damage(ru
     assert result.objective < 0.25 * result.baseline_damage
 
 
+@pytest.mark.slow
 def test_twenty_guided_runs_beat_two_hundred_of_the_genetic_algorithm():
     assert district(max_sims=20).objective < district(method="ga", max_sims=200).objective
 
 
+@pytest.mark.slow
 def test_with_no_limit_it_stalls_and_every_work_left_pays():
     result = district()
     assert result.stopped_by == "stalled"
@@ -35,6 +37,7 @@ def test_with_no_limit_it_stalls_and_every_work_left_pays():
         assert without.outcome.guard or p.objective(without.outcome) > result.objective
 
 
+@pytest.mark.slow
 def test_the_currency_does_not_change_the_design():
     def in_units_of(k):
         config = PLAIN | {
@@ -48,6 +51,7 @@ def test_the_currency_does_not_change_the_design():
     assert in_units_of(4096).objective == pytest.approx(4096 * in_units_of(1).objective)
 
 
+@pytest.mark.slow
 def test_a_time_limit_ends_the_search_with_a_verified_design():
     result = district(time_limit=0.5, out="out")
     assert result.stopped_by == "time_limit"

@@ -159,6 +159,7 @@ def test_a_shortcut_that_disagrees_with_the_baseline_is_dropped_with_a_warning(m
     assert short.damage == pytest.approx(full.outcome.damage, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_flood_that_shortened_runs_miss_is_caught_by_the_final_full_run(monkeypatch):
     # A small late wave is harmless today, but not behind the cheapest throttled tank.
     monkeypatch.setattr(shortcuts, "_quiet_from", lambda *_: 1800.0)

@@ -20,6 +20,7 @@ def series(path, name):
     return re.findall(rf"^{name}\s+(\S+)\s+(\S+)", Path(path).read_text(), re.M)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rain",
     [
@@ -41,6 +42,7 @@ def test_the_models_own_rain_is_scaled_and_stretched(rain):
     assert result.stress[0].damage[0] == swmmopt.check("street.inp", uplift=20).baseline_damage
 
 
+@pytest.mark.slow
 def test_of_a_record_the_wettest_storm_is_stretched():
     rain = "rain 0:00 30\nrain 0:10 0\nrain 50:00 60\nrain 50:10 60\nrain 50:20 0"
     options = {"END_DATE": "06/04/2024", "ROUTING_STEP": "30"}
@@ -73,6 +75,7 @@ def test_the_cases_are_settings():
     assert total("o/stress/a_storm_2_times_as_long.inp") == pytest.approx(22, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_case_that_cannot_be_run_costs_only_a_warning():
     days = STREET["TIMESERIES"] + "\nwave 90:00 0"
     path = street({"END_DATE": "06/05/2024", "ROUTING_STEP": "60"}, TIMESERIES=days)
@@ -81,6 +84,7 @@ def test_a_case_that_cannot_be_run_costs_only_a_warning():
     assert any("could not be run" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_harm_in_a_heavier_storm_is_told_and_robust_avoids_it():
     """A larger P1 cures J1 for next to nothing, and floods J2 only in the heavier storm."""
     sizes = "P1 CIRCULAR 0.3 0 0 0 1\nP2 CIRCULAR 0.45 0 0 0 1\nP3 CIRCULAR 0.8 0 0 0 1"

@@ -14,6 +14,8 @@ import swmmopt
 from swmmopt.methods.rehab.evaluation.allowance import LimitReached
 from swmmopt.methods.rehab.evaluation.cuts.storm import IN_STEP
 
+pytestmark = pytest.mark.slow
+
 DURATIONS = [SHORT, LONG, *({**IDF, "duration": minutes} for minutes in (10, 30, 60))]
 STORMS = {"storms": [storm | {"return_period": 30} for storm in DURATIONS]}
 

@@ -62,6 +62,7 @@ def until(runs):
     return progress
 
 
+@pytest.mark.slow
 @each_of("SEARCHES")
 def test_an_interrupted_search_goes_on_with_its_runs_and_ends_no_worse(release, name, engine_runs):
     seen = []
@@ -83,6 +84,7 @@ def test_an_interrupted_search_goes_on_with_its_runs_and_ends_no_worse(release, 
     assert now["format"] == 1
 
 
+@pytest.mark.slow
 @each_of("SEARCHES")
 def test_every_stored_outcome_is_kept_and_the_upgrade_is_told_once(release, name):
     before = stored_outcomes(name)
@@ -94,6 +96,7 @@ def test_every_stored_outcome_is_kept_and_the_upgrade_is_told_once(release, name
     assert not any("has changed" in warning for warning in again.warnings)
 
 
+@pytest.mark.slow
 @each_of("SEARCHES")
 def test_a_stored_outcome_answers_for_its_design_and_then_gains_its_name(release, name):
     """The scheme in the folder was the best of the trials, so the checkpoint holds its run."""
@@ -114,6 +117,7 @@ def test_a_stored_outcome_answers_for_its_design_and_then_gains_its_name(release
     assert {(w["kind"], w["id"]) for w in json.loads(scheme)} == design_of(then).keys()
 
 
+@pytest.mark.slow
 @each_of("SEARCHES")
 def test_a_folder_with_no_scheme_file_is_a_scheme_all_the_same(release, name):
     then = frozen(f"{name}/out/result.json")
@@ -121,6 +125,7 @@ def test_a_folder_with_no_scheme_file_is_a_scheme_all_the_same(release, name):
     assert design_of(now.to_dict()) == pytest.approx(design_of(then))
 
 
+@pytest.mark.slow
 @each_of("READINGS")
 def test_a_stored_input_means_what_it_meant(release, name):
     then, now = frozen("readings.json")[name], release.READINGS[name]()

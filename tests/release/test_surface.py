@@ -19,16 +19,19 @@ def test_exports_and_parameters(release):
     assert released("package") - surface.of_package() == set()
 
 
+@pytest.mark.slow
 @each_release
 def test_commands_and_flags(release):
     assert released("command line") - surface.of_command_line() == set()
 
 
+@pytest.mark.slow
 @each_of("COMMANDS")
 def test_attributes_keys_files_columns_sheets_and_fields(release, name):
     assert released(name) - surface.of_result(release.COMMANDS[name]("out"), "out") == set()
 
 
+@pytest.mark.slow
 @each_release
 def test_a_new_search_has_them_too(release):
     """Which works it finds may change, so what depends on them is left to the resumed ones."""
@@ -55,6 +58,7 @@ def test_every_setting_keeps_its_name_and_default(release, given):
     assert {key: now.get(key, "gone") for key, _ in flattened(then)} == dict(flattened(then))
 
 
+@pytest.mark.slow
 @each_release
 def test_every_example_and_choice_of_a_setting_is_still_accepted(release):
     for key, value in frozen("choices.json"):

@@ -50,6 +50,7 @@ def assert_spot_is_at_j3(drawing):
     assert frame_of(drawing).point(share * drawing.size) == pytest.approx(J3, abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("picture", "world", "text"),
     [("map.png", "map.pgw", WORLD), ("map.bmp", "MAP.WLD", WORLD.replace("\n", ",0\r\n"))],

@@ -10,6 +10,8 @@ from small_models import flooded, model_text, write
 
 import swmmopt
 
+pytestmark = pytest.mark.slow
+
 FOOT = 0.3048
 NAMES = ["<script>", "=1+1", "$x_1$"]
 

@@ -169,6 +169,7 @@ def test_a_hydrograph_carries_the_wave_and_its_peak(written):
     assert max(flow for _, flow in line) == pytest.approx(case.result.outfalls[0].after, rel=0.02)
 
 
+@pytest.mark.slow
 def test_minimum_slope_curves_follow_manning(written):
     """0.6 m/s in a half-full pipe, whose hydraulic radius is D / 4."""
     result = written("design").result
@@ -193,6 +194,7 @@ def test_a_layout_s_arrows_point_downstream(written):
         assert tips[(x0 + x1) / 2, (y0 + y1) / 2] == pytest.approx(math.atan2(y1 - y0, x1 - x0))
 
 
+@pytest.mark.slow
 def test_options_choose_the_files_and_a_forced_save_clears_the_rest(written):
     result = written("check").result
     with_options(result, figures=["png", "pdf"], long_sections=0).save("out")
@@ -211,6 +213,7 @@ def test_a_user_s_own_report_is_not_replaced_unasked(written):
     assert Path("report.html").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_saving_loads_no_heavy_library(written):
     script = (
         f"import sys, swmmopt; swmmopt.check({str(written('check').result.inputs[0])!r}, out='o');"

@@ -9,6 +9,8 @@ from small_models import street
 
 import swmmopt
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"END_TIME": "01:00"}
 
 

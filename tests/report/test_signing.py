@@ -136,6 +136,7 @@ def test_bands_keep_every_figure_where_short_pipes_crowd():
     assert len(figures) > 100 and sum(t.offset[1] == -6 for t in shown) == len(figures)
 
 
+@pytest.mark.slow
 def test_every_work_is_named_on_its_sheet():
     text = networks.generate(160, seed=1).replace("DYNWAVE", "KINWAVE")
     text = re.sub(r"END_TIME\s+\S+", "END_TIME 00:20", text)
@@ -150,6 +151,7 @@ def test_every_work_is_named_on_its_sheet():
     assert len(texts_shown(drawings["plan_works"])) >= len(named)
 
 
+@pytest.mark.slow
 def test_units_govern_what_people_read(capsys):
     config = {"units": "us", "search": {"explain_runs": 0}}
     result = swmmopt.rehab(street(SHORT), measures="pipes", max_sims=6, workers=1, config=config)

@@ -18,6 +18,7 @@ from swmmopt.schemes.placing import named, place
 MODELS = {"plain": {}, "feet": {"us": True, "newline": "\r\n"}, "kinematic": {"routing": "KINWAVE"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_work_on_offer_comes_back_from_its_file_to_the_byte(model):
     p, kinds = problem(*town(**MODELS[model])), set()
@@ -36,6 +37,7 @@ def test_every_work_on_offer_comes_back_from_its_file_to_the_byte(model):
     assert kinds == {measure.kind for measure in MEASURES} - absent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["plain", "feet"])
 def test_price_of_an_unedited_scheme_is_the_rehab_that_wrote_it(model):
     path, config = town(**MODELS[model])
@@ -109,6 +111,7 @@ def test_sizes_that_no_search_would_offer_are_built_as_they_are_written():
     assert (again.objective, again.works) == (result.objective, result.works)
 
 
+@pytest.mark.slow
 def test_a_drawn_scheme_gets_a_file_that_builds_it_and_says_what_is_left_out():
     path, _ = town()
     swmmopt.price(path, Scheme(OWN), out="built")

@@ -205,6 +205,7 @@ def any_work(draw):
     return work(measure.kind, draw(NAMES), **values)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.lists(any_work(), min_size=1, max_size=2))
 def test_any_works_are_built_or_refused_in_words(works):

@@ -13,6 +13,8 @@ from small_models import AVENUE, PLAIN, QUICK, RAIN, design, flooded, problem, s
 import swmmopt
 from swmmopt import InputError, Scheme
 
+pytestmark = pytest.mark.slow
+
 
 def tank(name, area, **more):
     return {"kind": "tank", "id": name, "area": area, **more}

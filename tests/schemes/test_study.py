@@ -32,6 +32,7 @@ def runs(monkeypatch):
     return batches
 
 
+@pytest.mark.slow
 def test_it_gives_what_the_commands_give_and_runs_today_once(runs):
     with Study(street(**AVENUE), PLAIN, workers=1) as study:
         today, cost = study.today(), study.cost(TANK)
@@ -93,6 +94,7 @@ def test_hydrographs_have_the_engines_own_peaks():
     assert after.storm == "T20" and "P1_orifice" in after.flow
 
 
+@pytest.mark.slow
 def test_stop_from_another_thread_keeps_the_best_and_resume_ends_as_an_unbroken_search():
     going, stopped, seen = threading.Event(), threading.Event(), []
 
@@ -119,6 +121,7 @@ def test_stop_from_another_thread_keeps_the_best_and_resume_ends_as_an_unbroken_
     assert (resumed.works, resumed.history) == (unbroken.works, unbroken.history)
 
 
+@pytest.mark.slow
 def test_a_resumed_study_does_not_run_again_what_it_has_run(runs):
     with Study(street(**AVENUE), PLAIN, workers=1) as study:
         first = study.optimise(max_sims=20)
@@ -127,6 +130,7 @@ def test_a_resumed_study_does_not_run_again_what_it_has_run(runs):
     assert sum(runs) <= first.extra_simulations
 
 
+@pytest.mark.slow
 def test_stop_ends_runs_that_are_under_way():
     """The pool asks several times a second, however long a run takes."""
     stop, endless = Stop(), street({"END_DATE": "06/01/2094", "ROUTING_STEP": "0.5"})

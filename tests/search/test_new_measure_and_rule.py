@@ -125,6 +125,7 @@ def switched_on(starter, key):
     return tomllib.loads(re.sub(rf"(?m)^# ?(?={key} =)", "", starter.path.read_text("utf-8")))
 
 
+@pytest.mark.slow
 def test_a_measure_that_adds_a_link_is_searched_priced_written_and_recognised():
     config = {**QUICK["config"], "twins": {"per_metre": 80}}
     with MEASURES.including(Twin):
@@ -142,6 +143,7 @@ def test_a_measure_that_adds_a_link_is_searched_priced_written_and_recognised():
     assert priced.objective == pytest.approx(result.objective)
 
 
+@pytest.mark.slow
 def test_it_competes_with_the_other_measures_on_price():
     def kinds(per_metre):
         config = {**QUICK["config"], "twins": {"per_metre": per_metre}}
@@ -173,6 +175,7 @@ def test_it_is_shown_in_the_report_the_tables_the_layers_and_the_starter_file():
     assert all(bores[f["properties"]["id"]] in f["properties"].values() for f in layer)
 
 
+@pytest.mark.slow
 def test_a_rule_on_links_steers_the_search_and_is_checked_and_shown():
     cap = 0.12
     config = {**QUICK["config"], "service": {"flow_caps": {"P3": cap}}}

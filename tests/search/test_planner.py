@@ -56,6 +56,7 @@ def every_way(network, node, parameters):
     return ways
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "pipe_price", "damage", "kinds"), CASES)
 def test_the_plan_is_the_cheapest_of_all_that_its_model_allows(shape, pipe_price, damage, kinds):
     config = {
@@ -140,6 +141,7 @@ def test_a_tank_below_the_tide_is_planned_only_behind_a_flap(flap, works):
     assert (dry, len(first_plan(p))) == (bool(works), works)
 
 
+@pytest.mark.slow
 def test_dry_branches_are_left_out_of_plans_that_cost_no_more_for_it():
     p = to_search(write(networks.generate(260, 1, (), 2)))
     every_branch = replace(TUNING.surrogate, least_branch_flow=0, backwater_reach=260, few_floods=0)
@@ -154,6 +156,7 @@ def test_dry_branches_are_left_out_of_plans_that_cost_no_more_for_it():
     assert lean <= 1.02 * whole < p.today.damage / 2
 
 
+@pytest.mark.slow
 def test_workers_make_the_very_same_plans(monkeypatch):
     p = to_search(networks.write("m.inp", 16, 3, ("splits", "ponds")))
     always = replace(TUNING, planning=replace(TUNING.planning, least_node_steps=0))

@@ -9,6 +9,8 @@ import pytest
 from searches import only, planning_only, searched, to_search
 from small_models import design
 
+pytestmark = pytest.mark.slow
+
 # Twice the storm that the pipes were sized for, and prices at which tanks compete with pipes.
 HARD = {"storm": {"uplift": 100}, "pipes": {"linear": 400, "quadratic": 800}, "tanks": {"step": 10}}
 CASES = {

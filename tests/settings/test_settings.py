@@ -145,6 +145,7 @@ VALUES = st.recursive(
 ENTRY = st.builds(lambda at, value: f"{at[0]}\n{at[1]} = {value}", st.sampled_from(PLACES), VALUES)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(ENTRY | ENTRY.map(lambda text: text.encode("utf-16")[:-1]) | st.binary(max_size=40))
 def test_fuzzed_settings_are_finite_or_refused(content):

@@ -64,6 +64,7 @@ def test_keep_levels_needs_no_ground_levels():
     assert any("cover there is not checked" in text for text in result.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "aspect"),
     [
@@ -170,6 +171,7 @@ def test_a_rule_that_the_user_sets_binds(rule, value):
     assert result.stopped_by == "infeasible"
 
 
+@pytest.mark.slow
 def test_a_flood_at_a_pump_is_left_with_its_reason(cli):
     well = "[STORAGE]\nOUT 7 2.5 0 FUNCTIONAL 0 0 10\n[OUTFALLS]\nSEA 12 FREE"
     pump = "[PUMPS]\nLIFT OUT SEA C ON\n[CURVES]\nC PUMP2 9 0.1\n"
@@ -188,6 +190,7 @@ def test_a_tide_above_the_ground_is_named():
     assert "water backs up from outfall OUT, which rises to 12.30 m" in result.remaining[0].reason
 
 
+@pytest.mark.slow
 def test_pipes_are_not_enlarged_only_to_move_a_flood():
     text = sewer(outfall="OUT 7 FREE\n[JUNCTIONS]\nW 8 1").replace("B OUT", "B W")
     text += "[CONDUITS]\nD W OUT 100 0.03 0 0\n[XSECTIONS]\nD RECT_OPEN 0.2 0.2 0 0"
@@ -209,6 +212,7 @@ def test_a_pipe_grows_when_the_one_that_drowns_it_cannot(method):
     assert (result.violations, result.stopped_by) == ((), "converged")
 
 
+@pytest.mark.slow
 def test_running_out_of_runs_is_not_called_impossible(cli):
     Path("m.inp").write_text(sewer())
     Path("s.toml").write_text("[rules]\nmin_velocity = 3\n[report]\nfigures = []\n")
@@ -218,6 +222,7 @@ def test_running_out_of_runs_is_not_called_impossible(cli):
     assert "no design meets" not in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relaid", [False, True])
 def test_a_design_is_found_wherever_brute_force_finds_one(relaid):
     found = 0
@@ -229,6 +234,7 @@ def test_a_design_is_found_wherever_brute_force_finds_one(relaid):
     assert found
 
 
+@pytest.mark.slow
 def test_a_network_with_every_element_is_sized():
     result = size(networks.generate(14, 2, networks.ELEMENTS), KEEP)
     closed = [name for name, row in written()["XSECTIONS"].items() if row[0] == "CIRCULAR"]

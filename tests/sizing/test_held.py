@@ -27,6 +27,7 @@ def estate(extra="", rules=None, **options):
     return swmmopt.size("m.inp", config={"rules": rules, "size": options}, out="out")
 
 
+@pytest.mark.slow
 def test_a_new_estate_joins_an_existing_sewer():
     result = estate()
     assert result.held == dict.fromkeys(MAINS, "locked")
@@ -34,6 +35,7 @@ def test_a_new_estate_joins_an_existing_sewer():
     assert [pipe.id for pipe in result.pipes] == [f"New{n}" for n in range(1, 7)]
 
 
+@pytest.mark.slow
 def test_a_locked_node_keeps_its_line():
     estate(locked_nodes=["E2"], rules={"min_cover": 0.8})
     assert sections("out/m_size.inp")["JUNCTIONS"]["E2"] == sections("m.inp")["JUNCTIONS"]["E2"]
@@ -51,6 +53,7 @@ def test_a_locked_pipe_keeps_its_end_when_the_node_under_it_sinks(offsets):
     assert faults("m.inp", "out/m_size.inp", rules, locked=["P3"]) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("extra", "held"),
     [
@@ -77,6 +80,7 @@ def test_what_cannot_be_sized_is_held_and_named(extra, held):
         assert vars(new[name]) == pytest.approx(vars(old[name]))
 
 
+@pytest.mark.slow
 def test_a_node_that_a_control_rule_reads_keeps_its_invert():
     rule = "[CONTROLS]\nRULE R\nIF NODE e5 DEPTH > 9\nTHEN CONDUIT Main1 STATUS = CLOSED\n"
     inverts = {m.id: m.invert - m.invert_before for m in estate(rule, max_sims=3).manholes}
@@ -84,6 +88,7 @@ def test_a_node_that_a_control_rule_reads_keeps_its_invert():
     assert inverts["E6"] < 0
 
 
+@pytest.mark.slow
 def test_an_existing_sewer_that_is_too_small_is_named():
     result = estate("[XSECTIONS]\nMain2 CIRCULAR 0.25 0 0 0")
     assert {"flooding", "diameter_order"} <= {violation.rule for violation in result.violations}

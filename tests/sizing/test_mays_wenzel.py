@@ -6,6 +6,8 @@ import pytest
 
 import swmmopt
 
+pytestmark = pytest.mark.slow
+
 # Table 2, by link: the link below, upstream ground (m), length (m) and flow (m³/s).
 LINKS = {
     1: (2, 152.40, 106.68, 0.11),

@@ -45,6 +45,7 @@ def one_pipe(flow, fall, extra=""):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
@@ -73,6 +74,7 @@ def test_the_independent_check_can_fail():
     assert {"flooding", "P1 fill 1.0"} <= set(faults("m.inp", "m.inp", RULES))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "terrain"), [(1, "flat"), (2, "rolling"), (3, "steep")])
 def test_improved_never_costs_more_than_paper(seed, terrain):
     text = random_tree(seed, 9, terrain)
@@ -127,6 +129,7 @@ def test_self_cleansing_by_shear_steepens_a_pipe():
     assert pipe.slope == pytest.approx(0.004, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_hillside_gets_drop_manholes_and_keeps_to_the_velocity_limit(cli):
     cli("example", "hillside")
     rules = tomllib.loads(Path("hillside.toml").read_text())["rules"] | {"min_slope": 0.0005}
@@ -158,6 +161,7 @@ def test_the_hillside_gets_drop_manholes_and_keeps_to_the_velocity_limit(cli):
     assert Path("hillside.inp").read_text() == before
 
 
+@pytest.mark.slow
 def test_a_bigger_storm_needs_bigger_pipes():
     text = random_tree(5, 4)
     own, lifted = size(text), size(text, uplift=45)
@@ -176,6 +180,7 @@ def test_tables_follow_the_models_units():
     assert float(first["invert_up (ft)"]) == pytest.approx(pipe.invert_up / 0.3048)
 
 
+@pytest.mark.slow
 def test_a_near_miss_is_written_and_exits_with_3(cli):
     Path("m.inp").write_text(one_pipe(1.0, 1))
     Path("s.toml").write_text("[rules]\ndiameters = [0.2, 0.3]\n")
@@ -248,6 +253,7 @@ def test_a_dry_model_is_refused():
         size(one_pipe(0, 1))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     line=st.integers(0, 10**4),

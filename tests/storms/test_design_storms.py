@@ -28,6 +28,7 @@ def test_alternating_block_by_hand():
     assert found == pytest.approx([1, 3, 10, 5, 2])
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     pattern=st.sampled_from(["block", "chicago"]),

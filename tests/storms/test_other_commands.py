@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from sewer_trees import random_tree, swmm_report
 
+pytestmark = pytest.mark.slow
+
 # The model's own blocks are 15, 30, 85, 45 and 20 mm/h, and twice that floods its pipes.
 OWN = "RAIN 0:00 15.0000\nRAIN 0:05 30.0000\nRAIN 0:10 85.0000\nRAIN 0:15 45.0000\nRAIN 0:20 20.0"
 DOUBLED = "RAIN 0:00 30\nRAIN 0:05 60\nRAIN 0:10 170\nRAIN 0:15 90\nRAIN 0:20 40.0"

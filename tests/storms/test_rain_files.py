@@ -72,6 +72,7 @@ def test_uneven_times_become_even_blocks():
     assert "uneven" in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [(), ("--us-units",)])
 def test_the_written_table_reads_back(cli, units):
     cli("storm", "--idf", "900,10,0.75", "--step", "0.5", "--duration", "20", *units)
@@ -147,6 +148,7 @@ CELLS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     header=st.lists(
