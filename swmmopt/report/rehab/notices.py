@@ -64,7 +64,9 @@ def _made_worse(view: View) -> Notice:
 
 
 def _poor_value(view: View) -> Iterator[Notice]:
-    groups = view.appraisal.search.groups
+    search, works = view.appraisal.search, view.appraisal.works.items()
+    chosen = {search.group_of.get(site) for site, work in works if not work.funded}
+    groups = [group for group in search.groups if group.number in chosen]
     if idle := [g for g in groups if g.damage_without < g.cost and not g.needed_for_rules]:
         names = some((f"{kind} {name}" for group in idle for kind, name in group.works), 3)
         yield Notice("warning", f"Taken alone, these cost more than they save: {names}.")
