@@ -12,6 +12,7 @@ from swmmopt.settings.base import SettingsPath, Table, setting
 
 LAYER_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp")
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
+_EPSG_CODES = range(1024, 32768)  # as the OGC GeoTIFF standard reserves them
 
 
 class ReportOptions(Table):
@@ -90,6 +91,7 @@ class ReportOptions(Table):
             return None
         if not (code := re.fullmatch(r"(?:EPSG\s*:*\s*)?([1-9][0-9]{3,5})", text.strip().upper())):
             raise ValueError('must be an EPSG code, such as "EPSG:25832"')
+        _require_map_system(int(code[1]))
         return f"EPSG:{code[1]}"
 
     @model_validator(mode="after")
@@ -98,9 +100,22 @@ class ReportOptions(Table):
         if "gpkg" in self.layers:
             with needs_extra("gis", "A GeoPackage, which report.layers asks for,"):
                 import pyogrio  # noqa: F401
-                from pyproj import CRS, exceptions
-            try:
-                CRS(self.crs or "EPSG:4326")
-            except exceptions.CRSError:
-                raise ValueError(f"crs: {self.crs} is not a known coordinate system") from None
         return self
+
+
+def _require_map_system(code: int) -> None:
+    """The list of codes comes with the gis extra. Without it, only their range is known."""
+    try:
+        from pyproj import CRS, exceptions
+    except ImportError:
+        is_known = code in _EPSG_CODES
+    else:
+        try:
+            system = CRS.from_epsg(code)
+            is_known = system.is_projected or system.is_geographic
+        except exceptions.CRSError:
+            is_known = False
+    if not is_known:
+        raise ValueError(
+            "it is not a known coordinate system for a map. Copy the code from your GIS"
+        )

@@ -13,6 +13,7 @@ from small_models import street, write
 import swmmopt
 from swmmopt.all_settings import load_settings
 from swmmopt.report.draw.drawing import Picture, frame_of
+from swmmopt.tables.gis.picture import read_picture
 
 PLACES = "J1 500000 4000100\nJ2 500100 4000100\nJ3 500100 4000000\nOUT 500200 4000000"
 # 400 m square around the street, in pixels of 2 m. Its red spot is at J3.
@@ -65,13 +66,37 @@ def test_a_picture_lies_where_its_world_file_says(checked, picture, world, text)
     assert result.figures()["plan"].axes[0].images
 
 
-def test_a_geotiff_places_itself(checked):
+@pytest.mark.parametrize("pixel_is", ["Area", "Point"])
+def test_a_geotiff_places_itself(checked, pixel_is):
     rasterio = pytest.importorskip("rasterio")
     where = rasterio.Affine(2, 0, WEST, 0, -2, NORTH)
     shape = {"width": 200, "height": 200, "count": 3, "dtype": "uint8"}
     with rasterio.open("map.tif", "w", driver="GTiff", transform=where, **shape) as file:
+        file.update_tags(AREA_OR_POINT=pixel_is)
         file.write(np.asarray(spotted()).transpose(2, 0, 1))
     assert_spot_is_at_j3(plan(over(checked, "map.tif")))
+
+
+@pytest.mark.parametrize(
+    ("kind", "bands", "step"),
+    [("uint16", 1, 20), ("int16", 1, 20), ("float32", 1, 0.01), ("uint16", 3, 256)],
+)
+def test_a_picture_of_over_8_bits_runs_from_black_to_white(kind, bands, step):
+    rasterio = pytest.importorskip("rasterio")
+    ramp = np.tile(300 + step * np.arange(11), (bands, 11, 1))
+    if bands == 1:
+        ramp[0, 0, 0] = 9999
+    shape = {"width": 11, "height": 11, "count": bands, "dtype": kind, "nodata": 9999}
+    where = {"transform": rasterio.Affine(2, 1, WEST, 1, -2, NORTH)}
+    colours = {"photometric": "RGB"} if bands == 3 else {}
+    with rasterio.open("map.tif", "w", driver="GTiff", **shape, **where, **colours) as file:
+        file.update_tags(AREA_OR_POINT="Point")
+        file.write(ramp.astype(kind))
+    picture = read_picture(Path("map.tif"))
+    grey = np.asarray(picture.image)[:, :, 0]
+    assert grey[5].tolist() == pytest.approx(np.linspace(0, 255, 11), abs=1.5)
+    assert grey[0, 0] == (255 if bands == 1 else 0)
+    assert picture.to_map[:2].tolist() == [[2, 1, WEST], [1, -2, NORTH]]
 
 
 def test_the_model_s_own_backdrop_is_found_beside_it():

@@ -121,6 +121,9 @@ def test_gdal_reads_both_kinds_of_layer(written, crs):
     [
         ({"crs": "UTM 32"}, "EPSG code"),
         ({"crs": "999999", "layers": ["gpkg"]}, "not a known coordinate system|gis"),
+        ({"crs": "EPSG:52832"}, "not a known coordinate system"),
+        ({"crs": "EPSG:25899"}, "not a known coordinate system"),
+        ({"crs": "EPSG:5703"}, "not a known coordinate system for a map"),  # of heights
         ({"figures": ["jpg"]}, "svg"),
     ],
 )
