@@ -73,6 +73,10 @@ def read_fields(
     `level_unit` is asked only if there are levels that name no unit.
     """
     present = list(dict.fromkeys(title for feature in features for title in feature.fields))
+    is_id = header_score(tuple(column for column in columns if column.name == "id"))
+    if features[0].key and not any(is_id([title]) for title in present):
+        features = [replace(feature, fields=feature.key | feature.fields) for feature in features]
+        present = list(features[0].fields)
     titles = {title: title for title in present}
     if level_fields:
         is_level = header_score(columns[-2:])

@@ -5,7 +5,7 @@ import math
 import tempfile
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,6 +25,7 @@ Kind = Literal["point", "line", "polygon"]
 
 _Part = tuple[Kind, Floats, bool]  # the last is true of a hole
 
+_ROW_NUMBERS = ("", "fid", "ogc_fid", "objectid")  # as GIS programs name a key of their own
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 # How deep a GeoJSON geometry nests its parts, and what they are.
 _GEOJSON: dict[str, tuple[int, Kind]] = {
@@ -44,6 +45,8 @@ class Feature:
     fields: dict[str, Cell]
     place: str
     holes: list[bool]  # by part: the inner rings of a polygon
+    # A GeoPackage's primary key, by its name, where the user gave it one. GDAL lists no such field.
+    key: dict[str, Cell] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -224,10 +227,11 @@ def _shapefile_encoding(path: Path, copy: Path, named: str | None) -> tuple[str 
 def _read_layer(path: Path, copy: Path, name: str | None, encoding: str | None) -> Layer:
     from pyogrio import raw, read_info
 
-    if read_info(copy, layer=name, encoding=encoding)["features"] > MAX_FEATURES:
+    info = read_info(copy, layer=name, encoding=encoding)
+    if info["features"] > MAX_FEATURES:
         raise InputError(_too_many(path, MAX_FEATURES, "features"))
-    meta, _, shapes, columns = raw.read(
-        copy, layer=name, encoding=encoding, datetime_as_string=True
+    meta, keys, shapes, columns = raw.read(
+        copy, layer=name, encoding=encoding, datetime_as_string=True, return_fids=True
     )
     label = f"{path.name}, layer {name}" if name else path.name
     headers = [_text(header) for header in meta["fields"]]
@@ -240,6 +244,8 @@ def _read_layer(path: Path, copy: Path, name: str | None, encoding: str | None) 
         )
         for i, shape in enumerate(() if shapes is None else shapely.from_wkb(shapes))
     ]
+    if (title := _text(info["fid_column"] or "")).lower() not in _ROW_NUMBERS:
+        features = [replace(f, key={title: str(n)}) for f, n in zip(features, keys, strict=True)]
     return Layer(name or path.name, features, meta["crs"])
 
 

@@ -8,12 +8,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import shapely
 from pyproj import CRS
 
 from swmmopt.errors import InputError, some
 from swmmopt.network import Network, Node, Pipe
 from swmmopt.settings.layout import Gis
+from swmmopt.tables.gis.catchments import enclosed
 from swmmopt.tables.gis.crs import Frame, choose_frame, could_be_degrees, height_unit, parse_crs
 from swmmopt.tables.gis.fields import (
     LINE_FIELDS,
@@ -73,12 +73,10 @@ def read_gis(
             f"{some((f'({f.place})' for f in skipped), 3)}."
         )
     streets = [street for layer in lines for street in _streets(layer, reading)]
-    points = [
-        point for layer in _only(layers, "point", path, gis) for point in _points(layer, reading)
-    ]
+    of_points = _only(layers, "point", path, gis)
     if gis.points:
-        for layer in _second_file(gis.points, "point", gis, encoding):
-            points += _points(layer, reading)
+        of_points += _second_file(gis.points, "point", gis, encoding)
+    points = _all_points(of_points, reading)
     if gis.catchments:
         for layer in _second_file(gis.catchments, "polygon", gis, encoding):
             points += _catchments(layer, reading)
@@ -214,6 +212,21 @@ def _without_repeats(part: Floats) -> Floats:
     return part[np.concatenate([[True], moved])]
 
 
+def _all_points(layers: Sequence[Layer], reading: _Reading) -> list[Node]:
+    """Each layer may count its keys from 1. Where they clash as ids, the later layer's give way."""
+    points = [_points(layer, reading) for layer in layers]
+    for i, layer in reversed(list(enumerate(layers))):
+        others = {point.id for own in points if own is not points[i] for point in own} - {""}
+        if layer.features[0].key and any(point.id in others for point in points[i]):
+            keyless = [replace(feature, key={}) for feature in layer.features]
+            points[i] = _points(replace(layer, features=keyless), reading)
+            reading.warnings.append(
+                f"the keys of the layer {layer.name} are ids in another layer too, so its points "
+                "get new names. To name them yourself, add a field node_id."
+            )
+    return [point for own in points for point in own]
+
+
 def _points(layer: Layer, reading: _Reading) -> list[Node]:
     features = _in_metres(layer, reading)
     records, warnings = read_fields(features, POINT_FIELDS, layer.name, reading.level_unit(layer))
@@ -236,17 +249,12 @@ def _catchments(layer: Layer, reading: _Reading) -> list[Node]:
     features = _in_metres(layer, reading)
     records, warnings = read_fields(features, POLYGON_FIELDS, layer.name, reading.level_unit(layer))
     reading.warnings.extend(warnings)
-    nodes = []
-    for feature, record in zip(features, records, strict=True):
-        rings = [shapely.Polygon(part[:, :2]) if len(part) > 3 else None for part in feature.parts]
-        shape = shapely.GeometryCollection(list(filter(None, rings)))
-        signed = zip(rings, feature.holes, strict=True)
-        area = sum(-ring.area if hole else ring.area for ring, hole in signed if ring)
-        if not 0 < area < 1e10:
-            raise InputError(f"{feature.place} encloses {area:g} m². Delete or redraw it.")
-        fields = {**record, "area": area, "extra": ()}
-        nodes.append(Node("", math.nan, shape.centroid.x, shape.centroid.y, **fields))
-    return nodes
+    shapes, notes = enclosed(features)
+    reading.warnings.extend(notes)
+    return [
+        Node("", math.nan, *shape.centroid.coords[0], **record | {"area": shape.area, "extra": ()})
+        for shape, record in zip(shapes, records, strict=True)
+    ]
 
 
 def _refuse_twins(points: Sequence[Node]) -> None:

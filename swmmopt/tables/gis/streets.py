@@ -92,8 +92,9 @@ def build_network(
 
     levels = [nodes[i].ground if i in nodes else math.nan for i in range(len(manholes))]
     if ground:
-        sampled = ground(np.array(manholes)).tolist()
-        levels = [b if math.isnan(a) else a for a, b in zip(levels, sampled, strict=True)]
+        unknown = [i for i in nodes if math.isnan(levels[i])]
+        for i, level in zip(unknown, ground(np.array(manholes)[unknown]).tolist(), strict=True):
+            levels[i] = level
     else:
         warnings += _levels_from_lines(levels, pieces, every_part, lines, nodes, gis.snap)
     if missing := [node for i, node in nodes.items() if math.isnan(levels[i])]:
@@ -196,8 +197,8 @@ def _no_level(missing: Sequence[Node], gis: Gis) -> str:
     first = missing[0]
     others = f", nor at {len(missing) - 1} other manholes" if len(missing) > 1 else ""
     remedy = (
-        f"{gis.dem.name} does not cover that place. Use a larger raster, and check its "
-        "coordinate system."
+        f"{gis.dem.name} does not cover that place, or has a hole there. Use a larger raster and "
+        "check its coordinate system, or add a point there with a field ground."
         if gis.dem
         else "Give the lines Z values that are not all zero or fields ground_from and ground_to, "
         "name a GeoTIFF with --dem, or add points with a field ground."
