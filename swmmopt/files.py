@@ -6,7 +6,7 @@ import secrets
 import shutil
 import stat
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
@@ -84,6 +84,7 @@ def write_atomic(path: Path, data: bytes) -> None:
     try:
         write_to_disk(partial, data)
         patiently(lambda: partial.replace(path))
+        sync_folders([path.parent])
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:
@@ -92,12 +93,33 @@ def write_atomic(path: Path, data: bytes) -> None:
 
 
 def write_to_disk(path: Path, data: bytes) -> None:
-    """Write a new file, and its folders, so that a power cut after this cannot leave it short."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    """Write a new file, and its folders, so that a power cut after this cannot leave it short.
+
+    Its name is safe only after `sync_folders`.
+    """
+    make_folder(path.parent)
     with patiently(lambda: path.open("wb")) as stream:
         stream.write(data)
         stream.flush()
         os.fsync(stream.fileno())
+
+
+def make_folder(folder: Path) -> None:
+    """With those above it, so that they outlast a power cut."""
+    new = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    sync_folders(each.parent for each in new)
+
+
+def sync_folders(folders: Iterable[Path]) -> None:
+    """Put their lists of names on the disk. Windows and some network drives offer no way to."""
+    for folder in dict.fromkeys(folders):
+        with suppress(OSError):
+            handle = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(handle)
+            finally:
+                os.close(handle)
 
 
 def remove_tree(folder: Path) -> None:

@@ -3,7 +3,8 @@
 A folder of results may hold the user's own files, so it cannot be renamed as a whole. The new
 files are first written in a hidden folder within it. Then every old file moves out, and only then
 does the first new one move in, so old and new never stand together. The moves are listed on disk
-beforehand, so that they can be undone even after a kill or a power cut.
+beforehand, so that they can be undone even after a kill or a power cut. A disk may store
+changes to folders in any order, so each step is synced before the next begins.
 """
 
 import hashlib
@@ -17,7 +18,16 @@ from itertools import count
 from pathlib import Path
 
 from swmmopt.errors import InputError
-from swmmopt.files import cannot_write, patiently, read_bytes, remove_tree, shortage, write_to_disk
+from swmmopt.files import (
+    cannot_write,
+    make_folder,
+    patiently,
+    read_bytes,
+    remove_tree,
+    shortage,
+    sync_folders,
+    write_to_disk,
+)
 
 _WORK = ".swmmopt-work-"
 _MOVES = "moves.json"
@@ -39,13 +49,18 @@ def swap(folder: Path, leaving: Mapping[str, bool], arriving: Mapping[str, bytes
         for name, data in arriving.items():
             write_to_disk(folder / work / "new" / name, data)
         name = ""
+        sync_folders((folder / work / "new" / name).parent for name in arriving)
         write_to_disk(folder / work / _MOVES, json.dumps(moves).encode())
-        for source, target, is_new in moves:
-            name = target if is_new else source
-            # Where case is ignored, a file may have left under its other spelling.
-            if is_new or os.path.lexists(folder / source):
-                (folder / target).parent.mkdir(parents=True, exist_ok=True)
-                patiently(partial((folder / source).replace, folder / target))
+        sync_folders([folder / work])
+        # The last file says that the set is whole, so it is a step of its own.
+        for step in (moves[: len(leaving)], moves[len(leaving) : -1], moves[len(leaving) :][-1:]):
+            for source, target, is_new in step:
+                name = target if is_new else source
+                # Where case is ignored, a file may have left under its other spelling.
+                if is_new or os.path.lexists(folder / source):
+                    make_folder((folder / target).parent)
+                    patiently(partial((folder / source).replace, folder / target))
+            _sync(folder, step)
         name = ""
         patiently((folder / work / _MOVES).unlink)
     except BaseException as error:
@@ -54,8 +69,11 @@ def swap(folder: Path, leaving: Mapping[str, bool], arriving: Mapping[str, bytes
             refusal = cannot_write(folder / name, error)
             raise InputError(f"{refusal} Any earlier results are unchanged.") from error
         raise
-    remove_tree(folder / work)
-    _remove_empty_folders(folder, leaving)
+    try:
+        sync_folders([folder / work])  # or the list could come back, with no old files to put back
+    finally:
+        remove_tree(folder / work)
+        _remove_empty_folders(folder, leaving)
 
 
 def undo_unfinished(folder: Path) -> None:
@@ -95,7 +113,9 @@ def _undo(folder: Path, work: Path, moves: list[Move], *, after_a_kill: bool = F
                 edited = after_a_kill and new and differs(folder / target, new)
                 back = folder / (_kept(folder, target) if edited else source)
                 patiently(partial((folder / target).rename, back))
+        _sync(folder, moves)
         patiently(lambda: (work / _MOVES).unlink(missing_ok=True))
+        sync_folders([work])
     except OSError as error:
         raise InputError(
             f"the earlier results in {folder} cannot be put back yet ({error}). They are safe in "
@@ -104,6 +124,10 @@ def _undo(folder: Path, work: Path, moves: list[Move], *, after_a_kill: bool = F
         ) from error
     remove_tree(work)
     _remove_empty_folders(folder, (target for _, target, new in moves if new))
+
+
+def _sync(folder: Path, moves: Iterable[Move]) -> None:
+    sync_folders((folder / name).parent for move in moves for name in move[:2])
 
 
 def _kept(folder: Path, name: str, taken: Iterable[str] = ()) -> str:

@@ -15,7 +15,7 @@ from small_models import snapshot, street, write
 import swmmopt
 from swmmopt import InputError, files
 from swmmopt.commands import folder_swap
-from swmmopt.commands.folder import check_output, write_folder
+from swmmopt.commands.folder import _MANIFEST, check_output, write_folder
 
 OUT = Path("out")
 OLD = {"a.csv": b"old", "maps/b.svg": b"old", "stale/c.txt": b"old", "result.json": b"old"}
@@ -245,3 +245,32 @@ def test_writers_that_race_leave_the_whole_of_one_result(monkeypatch):
         thread.join()
     assert len(done) == 20 and len(snapshot(OUT)) == len(NEW) + 1
     assert len({(OUT / name).read_bytes() for name in NEW}) == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot sync a folder")
+def test_each_step_is_on_the_disk_before_the_next_begins(monkeypatch):
+    earlier_results()
+    unsynced, seen = set(), []
+    move, unlink = Path.replace, Path.unlink
+
+    def changed(*paths):
+        unsynced.update(path.parent.stat().st_ino for path in paths)
+
+    def moved(source, target):
+        if target in (OUT / "result.json", OUT / _MANIFEST):  # the last in, and the first
+            seen.append(set(unsynced))
+        changed(source, target)
+        return move(source, target)
+
+    def unlinked(path, **options):
+        if path.name == "moves.json":
+            seen.append(set(unsynced))
+            changed(path)
+        return unlink(path, **options)
+
+    monkeypatch.setattr(os, "fsync", lambda handle: unsynced.discard(os.fstat(handle).st_ino))
+    monkeypatch.setattr(Path, "replace", moved)
+    monkeypatch.setattr(Path, "unlink", unlinked)
+    replace()
+    files.write_atomic(Path("one/file.txt"), b"new")
+    assert [*seen, unsynced] == [set()] * 4
