@@ -1,11 +1,12 @@
 """Runs jobs on a Dask cluster. A model and its files travel once; no disk is shared."""
 
+import asyncio
 import atexit
 import platform
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
@@ -37,11 +38,18 @@ class Cluster:
             from distributed import Client
         self._address = address
         try:
-            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
+            security = _security(address)
+            _require_scheduler(address, security)
+            self._client = Client(
+                address, timeout=_CONNECT_SECONDS, security=security, set_as_default=False
+            )
+        except InputError:
+            raise
+        except Exception as error:  # what Dask raises depends on what the other end sends
             raise InputError(
-                f"no Dask scheduler answers at {address} ({error}). "
-                "Start one with `dask scheduler`, and give the address that it prints."
+                f"no Dask scheduler answers at {address} ({str(error) or 'no reply'}). Start one "
+                "with `dask scheduler`, and give the address that it prints after "
+                '"Scheduler at", not that of its dashboard.'
             ) from error
         self._sent: dict[str, Any] = {}
         self._versions = _versions()
@@ -68,7 +76,8 @@ class Cluster:
 
     @property
     def slots(self) -> int:
-        return sum(self._client.nthreads().values())
+        with self._explained():
+            return self._threads()
 
     def run_all(self, jobs: Sequence[Job]) -> list[Run | Failure]:
         return self._all(jobs)
@@ -118,12 +127,15 @@ class Cluster:
 
     def _wait_for_workers(self) -> None:
         deadline = time.monotonic() + _WAIT_FOR_WORKERS
-        while self._client.status == "running" and not self.slots:
+        while not self._threads():
             if time.monotonic() > deadline:
                 raise self._lost("it has no workers; start some with `dask worker`")
             time.sleep(0.2)
+
+    def _threads(self) -> int:
         if self._client.status != "running":
             raise self._lost("the connection closed")
+        return sum(self._client.nthreads().values())
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -143,6 +155,48 @@ class Cluster:
         return InputError(
             f"the Dask scheduler at {self._address} cannot run the search ({cause}). "
             "Once it is back, continue with --resume."
+        )
+
+
+def _security(address: str) -> Any:
+    """The certificates that Dask's own settings name, as its client would find them."""
+    from dask import config
+    from distributed import Security
+    from distributed.utils import import_term
+
+    loader = config.get("distributed.client.security-loader", None)
+    try:
+        security = (loader and import_term(loader)({"address": address})) or Security()
+        context = security.get_connection_args("client")["ssl_context"]
+    except OSError as error:
+        raise InputError(
+            f"the certificates for {address} cannot be read ({error}). Correct their paths under "
+            "distributed.comm.tls in Dask's settings."
+        ) from error
+    if address.startswith(("tls://", "wss://")) and not context:
+        raise InputError(
+            f"{address} needs certificates, and Dask's settings name none. Set ca-file, "
+            "client.cert and client.key under distributed.comm.tls there, or use tcp:// if the "
+            "scheduler does."
+        )
+    return security
+
+
+def _require_scheduler(address: str, security: Any) -> None:
+    """Dask's timeout ends once a port opens, so its client would wait on a dashboard for ever."""
+    from distributed.core import rpc
+
+    async def identity() -> Any:
+        peer = rpc(address, connection_args=security.get_connection_args("client"))
+        async with asyncio.timeout(_CONNECT_SECONDS), peer:
+            return await peer.identity()
+
+    with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs a loop
+        found = thread.submit(asyncio.run, identity()).result()
+    if "workers" not in found:
+        raise InputError(
+            f"{address} is a Dask worker, and no scheduler. Give the address that "
+            '`dask scheduler` prints after "Scheduler at".'
         )
 
 

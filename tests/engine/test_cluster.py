@@ -115,6 +115,27 @@ def test_a_worker_without_swmmopt_is_refused(machines, monkeypatch):
         eventually(lambda: runner.slots == 3)
 
 
+def test_the_cluster_s_other_ports_and_missing_certificates_are_explained(machines, monkeypatch):
+    with Cluster(machines.address) as runner:
+        (worker,) = runner._client.nthreads()
+        dashboard = runner._client.scheduler_info()["services"]["dashboard"]
+    with pytest.raises(InputError, match="is a Dask worker, and no scheduler"):
+        Cluster(worker)
+    secure = machines.address.replace("tcp:", "tls:")
+    with pytest.raises(InputError, match="needs certificates"):
+        Cluster(secure)
+    absent = {f"distributed.comm.tls.{key}": "absent.pem" for key in ("ca-file", "client.cert")}
+    with (
+        pytest.importorskip("dask").config.set(absent),
+        pytest.raises(InputError, match=r"certificates .* cannot be read"),
+    ):
+        Cluster(secure)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    for scheme in ("tcp://", "http://", ""):
+        with pytest.raises(InputError, match=r"no Dask scheduler answers .* not that of its dash"):
+            Cluster(f"{scheme}127.0.0.1:{dashboard}")
+
+
 def test_losing_a_worker_changes_nothing_and_losing_the_scheduler_can_be_resumed(
     machines, monkeypatch
 ):
@@ -140,10 +161,16 @@ def test_losing_a_worker_changes_nothing_and_losing_the_scheduler_can_be_resumed
         if progress.simulations > 8:
             machines.scheduler.kill()
 
-    with pytest.raises(InputError, match="continue with --resume"):
-        swmmopt.rehab(
-            path, out="out", scheduler=machines.address, progress=lose_the_scheduler, **SEARCH
-        )
+    with Cluster(machines.address) as bystander:
+        with pytest.raises(InputError, match="continue with --resume"):
+            swmmopt.rehab(
+                path, out="out", scheduler=machines.address, progress=lose_the_scheduler, **SEARCH
+            )
+        for status in (bystander._client.status, "running"):  # before it has noticed, too
+            with monkeypatch.context() as patch:
+                patch.setattr(bystander._client, "status", status)
+                with pytest.raises(InputError, match="continue with --resume"):
+                    _ = bystander.slots
     resumed = swmmopt.rehab(path, out="out", resume=True, workers=1, **SEARCH)
     assert (resumed.works, resumed.history) == (local.works, local.history)
 
