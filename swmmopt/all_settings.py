@@ -7,13 +7,16 @@ from typing import Any
 from pydantic import create_model
 
 from swmmopt.measures.base import MEASURES
-from swmmopt.requirements.base import REQUIREMENTS
-from swmmopt.settings.base import Table
+from swmmopt.requirements.base import REQUIREMENTS, Guards
+from swmmopt.settings.base import Table, declared, section
 from swmmopt.settings.load import Config, read_settings
 from swmmopt.settings.schema import FirstSettings, Settings
+from swmmopt.settings.uses import APPRAISING, by, works
 
 # A table's name, and the classes whose keys it holds.
 Parts = tuple[tuple[str, tuple[type[Table], ...]], ...]
+# The keys of a measure's table that say what may not be built.
+_LIMITS = ("lock", "allow", "limits", "sites", "types", "min_*", "max_*", "freeboard")
 
 
 def load_settings(config: Config = None, flags: Mapping[str, Any] | None = None) -> Settings:
@@ -47,11 +50,11 @@ def registered_tables() -> Parts:
 def released_values() -> dict[str, Any]:
     """By dotted key: what restores the first release, where a default has corrected it."""
     return {
-        f"{name}.{key}": extra["released"]
+        f"{name}.{key}": value
         for name, table in vars(schema()()).items()
         if isinstance(table, Table)
         for key, field in type(table).model_fields.items()
-        if isinstance(extra := field.json_schema_extra, dict) and extra["released"] is not None
+        if (value := declared(field, "released")) is not None
     }
 
 
@@ -75,6 +78,15 @@ def _restored(given: dict[str, Any]) -> Settings:
     return schema().model_validate(given)
 
 
+def _section_of(name: str, table: type[Table]) -> Any:
+    """What uses a table follows from the measure or the requirements that it belongs to."""
+    if any(measure.name == name for measure in MEASURES):
+        borrowers = (measure.name for measure in MEASURES if name in measure.borrows)
+        return section(table(), works(name, *borrowers), _LIMITS)
+    use = by("rehab", "price") if issubclass(table, Guards) else APPRAISING
+    return section(table(), use, ["*"])
+
+
 @cache
 def _with_tables(tables: Parts) -> type[Settings]:
     fields: dict[str, Any] = {}
@@ -83,7 +95,7 @@ def _with_tables(tables: Parts) -> type[Settings]:
         table = (
             parts[0] if len(parts) == 1 else create_model(name, __base__=parts[::-1], __doc__=about)
         )
-        fields[name] = (table, table())
+        fields[name] = (table, _section_of(name, table))
     registered = create_model("Registered", __base__=FirstSettings, **fields)
     bases: Any = _Picklable, registered
     return create_model("Settings", __base__=bases, __doc__=Settings.__doc__)

@@ -73,6 +73,10 @@ class AppraisedResult(Result):
 
     _appraisal: Appraisal = field(repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_facts", self._appraisal.facts)
+        super().__post_init__()
+
     @property
     def _tables(self) -> tuple[str, ...]:  # type: ignore[override]
         return tables_read(self.settings)

@@ -8,7 +8,7 @@ from typing import Any
 
 from swmmopt.all_settings import load_settings
 from swmmopt.commands.folder import StrPath, write_file
-from swmmopt.commands.networks import is_model, open_network
+from swmmopt.commands.networks import facts_of, is_gis, is_model, open_network
 from swmmopt.commands.result import Result
 from swmmopt.commands.source import ModelSource
 from swmmopt.errors import InputError
@@ -110,6 +110,12 @@ def convert(
         seconds=time.perf_counter() - started,
         settings=settings,
         inputs=(*opened.inputs, *settings.storm.files),
+        _facts=facts_of(
+            tables=[network] if model else [],
+            sums_anyway=settings.storm.replaces_rain,
+            gis=is_gis(source),
+            writes_report=suffix not in (".inp", ".xlsx"),
+        ),
         network=network,
         model=model,
         units=units,

@@ -10,7 +10,7 @@ from typing import Any
 
 from swmmopt.all_settings import load_settings
 from swmmopt.commands.folder import StrPath, check_output, holds_output
-from swmmopt.commands.networks import NetworkSource, open_network
+from swmmopt.commands.networks import NetworkSource, facts_of, is_gis, open_network
 from swmmopt.commands.result import Result
 from swmmopt.commands.source import ModelSource
 from swmmopt.costs import Prices, prices
@@ -225,12 +225,22 @@ def design(
     digests = "".join(each.sha256 for each in sources)
     others = sum(c.checked.simulations for _, c in ranked[1:] if c and c.checked)
     about_settings = best.source.about_settings(settings, DesignResult._tables)
+    functions = {"pipe_cost": pipe_cost, "manhole_cost": manhole_cost}
+    facts = facts_of(
+        tables=[each.network for each in sources if each.model is None],
+        sums_anyway=settings.storm.replaces_rain,  # for the steady flows of the model
+        model=any(each.model for each in sources),
+        gis=any(map(is_gis, given)),
+        compares_criteria=compare_criteria,
+        functions=frozenset(name for name, function in functions.items() if function),
+    )
     result = DesignResult(
         input_sha256=digests if len(sources) == 1 else hashlib.sha256(digests.encode()).hexdigest(),
         warnings=tuple(dict.fromkeys((*best.warnings, *about_settings, *checked.warnings))),
         seconds=time.perf_counter() - started,
         settings=best.source.with_crs(settings),
         inputs=inputs,
+        _facts=facts,
         total_cost=checked.design.total_cost,
         cost=checked.design.cost,
         currency=best.prices.currency,

@@ -9,7 +9,7 @@ from typing import Any
 
 from swmmopt.all_settings import load_settings
 from swmmopt.commands.folder import StrPath, check_output, holds_output
-from swmmopt.commands.networks import NetworkSource, is_gis, open_network
+from swmmopt.commands.networks import NetworkSource, facts_of, is_gis, open_network
 from swmmopt.commands.result import Result
 from swmmopt.commands.source import ModelSource
 from swmmopt.costs import prices
@@ -29,7 +29,6 @@ from swmmopt.report.design import costs_csv
 from swmmopt.report.network import TABLE_FILES, table_files
 from swmmopt.report.page import Record, Report
 from swmmopt.report.sewer.layout import layout_report
-from swmmopt.settings.layout import Gis
 from swmmopt.settings.load import Config
 from swmmopt.settings.schema import Settings
 from swmmopt.tables.outlets import mark_outlets
@@ -192,11 +191,9 @@ def layout(
 
     if not is_gis(source):  # whose reader has placed the outlets, in the file's own coordinates
         network, marked = mark_outlets(opened.network, settings.layout.outlets)
-        if settings.gis != Gis():
-            marked.append("[gis] is not used, since this network is not a GIS file.")
         opened = replace(opened, network=network, warnings=(*opened.warnings, *marked))
     with Pool() as pool:
-        plan = _plan(opened, settings, model_name, pool, progress or (lambda _: None))
+        plan, in_place = _plan(opened, settings, model_name, pool, progress or (lambda _: None))
     checked, search, uphill = plan.checked, plan.search, uphill_areas(plan.network)
     warnings = [*plan.warnings, *opened.about_settings(settings, LayoutResult._tables)]
     if search and settings.storm.has_curve:
@@ -210,6 +207,12 @@ def layout(
         seconds=time.perf_counter() - started,
         settings=opened.with_crs(settings),
         inputs=inputs,
+        _facts=facts_of(
+            tables=[] if in_place else [opened.network],
+            sums_anyway=True,  # a given flow holds for one layout only
+            model=in_place,
+            gis=is_gis(source),
+        ),
         adverse=round(math.fsum(uphill.values()), 6),
         reversed=tuple(uphill),
         turned=tuple(new.id for old, new in drawn if old.up != new.up),
@@ -237,8 +240,9 @@ def layout(
 
 def _plan(
     source: NetworkSource, settings: Settings, model_name: str, runner: Runner, progress: Progress
-) -> Plan:
-    """A user's model is edited where it can be. Otherwise a new model is built from its tables."""
+) -> tuple[Plan, bool]:
+    """With whether it edits a user's model, as it does where it can. Otherwise a new model is
+    built from its tables."""
     model, warnings = source.model, source.warnings
     if model is not None and not any(read_note(model.document, n.row) for n in model.nodes):
         reason = "it is given new outlets."
@@ -249,7 +253,7 @@ def _plan(
             stormy = under_storm(model, settings.storm)
             plan = plan_model(stormy, streets, settings, runner, progress)
             if plan.editable or structures:
-                return plan
+                return plan, True
             reason = str(plan.obstacle)
         warnings += (
             f"{model.name} cannot be edited in place, so the result is a new model with only its "
@@ -257,4 +261,4 @@ def _plan(
         )
     units = source.units(settings)
     plan = plan_network(source.network, settings, model_name, runner, progress, units)
-    return replace(plan, warnings=(*warnings, *plan.warnings))
+    return replace(plan, warnings=(*warnings, *plan.warnings)), False

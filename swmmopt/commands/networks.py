@@ -1,9 +1,10 @@
 """The network that a command starts from: tables, a workbook, a GIS file or a model."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from swmmopt.all_settings import load_settings
 from swmmopt.commands.source import ModelSource, open_model
@@ -12,9 +13,10 @@ from swmmopt.errors import InputError, needs_extra
 from swmmopt.files import read_bytes
 from swmmopt.inp.model import Model
 from swmmopt.inp.to_network import model_network
-from swmmopt.network import Network
+from swmmopt.network import Network, Node, Pipe
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.unit_advice import taken_as_si
+from swmmopt.settings.uses import Facts
 from swmmopt.tables.read import TEXT_TABLES, read_tables
 from swmmopt.tables.workbook import WORKBOOKS
 from swmmopt.units import SI, Units
@@ -46,6 +48,20 @@ class NetworkSource:
         """The report's layers are in the system that a GIS input was read into."""
         report = settings.report.model_copy(update={"crs": self.crs or settings.report.crs})
         return settings.model_copy(update={"report": report})
+
+
+def facts_of(*, tables: Sequence[Network] = (), sums_anyway: bool = False, **others: Any) -> Facts:
+    """Of a command that works on these `tables`, for a new model."""
+    pipes = [pipe for network in tables for pipe in network.pipes]
+    loaded: list[Node | Pipe] = [*pipes, *(node for network in tables for node in network.nodes)]
+    return Facts(
+        tables=bool(tables),
+        areas=any(each.area for each in loaded),
+        people=any(each.population for each in loaded),
+        sums_flows=sums_anyway or any(pipe.flow is None for pipe in pipes),
+        lacks_roughness=not all(pipe.roughness for pipe in pipes),
+        **others,
+    )
 
 
 def is_model(source: ModelSource) -> bool:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,9 +13,11 @@ from swmmopt.errors import InputError
 from swmmopt.files import shortage
 from swmmopt.report.backdrop import backdrop_files, over_backdrops
 from swmmopt.report.handover import report_files
-from swmmopt.report.page import Record, Report
+from swmmopt.report.page import Record, Report, with_unchecked
+from swmmopt.settings.accounting import Unused, unused, unused_warning
 from swmmopt.settings.advice import advice
 from swmmopt.settings.schema import Settings
+from swmmopt.settings.uses import Facts
 from swmmopt.version import __version__
 
 if TYPE_CHECKING:
@@ -33,6 +36,9 @@ class Result:
         versions: Those of "swmmopt", the "engine" and "pyswmm".
         input_sha256: The SHA-256 digest of the input, in hexadecimal.
         warnings: Whatever could mislead, in sentences.
+        unused_settings: The settings that were given and had no effect, such as "rules.min_cover".
+            One of the warnings says what would use each.
+        unchecked_limits: Those of them that are limits, which the result may therefore miss.
         seconds: How long the command took by the clock, before its files were written, in s.
         settings: Every setting as it was used, defaults included, in SI.
         inputs: The user's files that were read. They are never written over, even with `force`.
@@ -50,12 +56,26 @@ class Result:
     inputs: tuple[Path, ...] = field(repr=False)
     # Schemes that were read. Where one stands in the way of the results, it is renamed.
     _kept: tuple[Path, ...] = field(default=(), repr=False)
+    _facts: Facts = field(default=Facts(), repr=False)
 
     def __post_init__(self) -> None:
-        warnings = dict.fromkeys((*advice(self.settings, self._tables), *self.warnings))
+        idle = [unused_warning(self._unused, self.command)] if self._unused else []
+        warnings = dict.fromkeys((*idle, *advice(self.settings, self._tables), *self.warnings))
         object.__setattr__(self, "warnings", tuple(warnings))
         inputs = dict.fromkeys((*self.inputs, *backdrop_files(self.settings.report)))
         object.__setattr__(self, "inputs", tuple(inputs))
+
+    @cached_property
+    def _unused(self) -> list[Unused]:
+        return unused(self.settings, self.command, self._facts)
+
+    @property
+    def unused_settings(self) -> tuple[str, ...]:
+        return tuple(each.key for each in self._unused)
+
+    @property
+    def unchecked_limits(self) -> tuple[str, ...]:
+        return tuple(each.key for each in self._unused if each.is_limit)
 
     @property
     def versions(self) -> dict[str, str]:
@@ -70,6 +90,8 @@ class Result:
             "input_sha256": self.input_sha256,
             **self._figures(),
             "warnings": list(self.warnings),
+            "unused_settings": list(self.unused_settings),
+            "unchecked_limits": list(self.unchecked_limits),
             "seconds": round(self.seconds, 3),
             "settings": self.settings.model_dump(
                 mode="json",
@@ -114,7 +136,8 @@ class Result:
         return folder
 
     def _page(self, record: Record) -> Report:
-        return over_backdrops(self._report(record), self.settings.report)
+        report = with_unchecked(self._report(record), self.unchecked_limits)
+        return over_backdrops(report, self.settings.report)
 
     def _figures(self) -> dict[str, Any]:
         """This command's own keys of `result.json`."""

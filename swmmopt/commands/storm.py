@@ -21,6 +21,7 @@ from swmmopt.report.rain import storm_csv, storm_series
 from swmmopt.report.storm_page import storm_report
 from swmmopt.settings.load import Config
 from swmmopt.settings.rain import SHAPE
+from swmmopt.settings.uses import Facts
 from swmmopt.storms import Hyetograph
 from swmmopt.tables.rain import hyetograph
 
@@ -195,6 +196,7 @@ def storm(
         seconds=time.perf_counter() - started,
         settings=settings,
         inputs=inputs,
+        _facts=Facts(model=model is not None),
         rain=rain,
         model=model,
         model_name=name,
@@ -213,5 +215,6 @@ def _without_source(config: Config, keep: Sequence[str]) -> Config:
         return config
     if not filed.storm.replaces_rain:
         return config
-    rest = filed.storm.model_dump(include={"uplift", "return_period", "drain_time", *keep})
+    kept = {"uplift", "return_period", "drain_time", *keep}
+    rest = filed.storm.model_dump(include=kept, exclude_unset=True)
     return filed.model_dump(exclude_unset=True) | {"storm": rest}

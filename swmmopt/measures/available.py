@@ -54,6 +54,11 @@ class Measures:
         self.spoils_a_pin = cache(self._misfits_a_pin)
         self._json = cache(lambda site, size: json.dumps(self.entry(site, size)))
 
+    @property
+    def started(self) -> list[dict[str, Any]]:
+        """The works of a search's starts, by name."""
+        return [self.entry(*work) for work in (self._started | self.pinned).items()]
+
     def __iter__(self) -> Iterator[Measure]:
         return iter(self._measures.values())
 

@@ -134,6 +134,7 @@ class Measure(ABC):
     Options: ClassVar[type[Table]]  # its table of settings
     Sizes: ClassVar[type[Entry]] = SizedEntry  # the keys of one of its works in a scheme file
     size_limits: ClassVar[tuple[str, ...]] = ()  # the keys of its table that cap a work's size
+    borrows: ClassVar[tuple[str, ...]] = ()  # the tables of other measures that it reads
     default_in: ClassVar[tuple[str, ...]] = ()  # the search methods that use it unasked
     spoils: ClassVar[tuple[Assumption, ...]] = ()
     # Its works may need a line of the model that another work needs. The later measure's stays.

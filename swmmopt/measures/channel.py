@@ -27,6 +27,7 @@ from swmmopt.measures.pricing import all_given
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Size
+from swmmopt.settings.uses import searched
 from swmmopt.units import FOOT, Units
 
 _BOX = "RECT_CLOSED"
@@ -58,6 +59,7 @@ class Channels(Table):
         example=0.5,
         ge=0.05,
         le=100,
+        use=searched("channels"),
     )
     max_widening: Size = setting(5.0, "The most width added to one conduit.", "m", le=500)
     limits: dict[str, Amount] = setting(

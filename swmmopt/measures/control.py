@@ -29,6 +29,7 @@ from swmmopt.measures.pipe import Pipes, bore, free_pipes
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import Amount, Diameter, Size
+from swmmopt.settings.uses import searched
 from swmmopt.units import INCH, Units
 
 # Plates are cut to order. These are round sizes, near enough to each other to tune a tank.
@@ -59,6 +60,7 @@ class Controls(Table):
         "m",
         example=[0.1, 0.15, 0.2, 0.3],
         max_length=200,
+        use=searched("controls"),
     )
     losses: tuple[Size, ...] = setting(
         _LOSSES,
@@ -66,6 +68,7 @@ class Controls(Table):
         "choose the nearest openings.",
         min_length=1,
         max_length=100,
+        use=searched("controls"),
     )
     min_opening: Amount = setting(
         0.1, "No control is tighter than an orifice of this diameter, which could block.", "m"

@@ -28,6 +28,7 @@ from swmmopt.measures.entry import (
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Size
+from swmmopt.settings.uses import WHOLE_LIFE, by, when
 from swmmopt.units import INCH, Units
 
 Practice = Literal["rain_garden", "permeable_paving", "green_roof", "disconnected_roof"]
@@ -59,8 +60,10 @@ _TYPES = (
 )
 
 
-def _price(default: tuple[float, float], what: str) -> Price:
-    return setting(default, f"{what}: [the price of any, the price per m²].", "money, money/m²")
+def _price(default: tuple[float, float], what: str, name: str) -> Price:
+    built = when("where green.types has it", lambda o: name in o.table.types or o.facts.started)
+    description = f"{what}: [the price of any, the price per m²]."
+    return setting(default, description, "money, money/m²", only=by("price") | built)
 
 
 class Green(Table):
@@ -71,12 +74,19 @@ class Green(Table):
     )
     # US EPA, National Stormwater Calculator: its cost curves in 2014 dollars, at the low end for
     # a complex site, and for a disconnection at the high end for a simple one.
-    rain_garden: Price = _price((10_050, 54), "A garden serves ten times its area")
-    permeable_paving: Price = _price((3750, 85), "Paving serves twice its area")
-    green_roof: Price = _price((20_800, 81), "Green roofs")
-    disconnected_roof: Price = _price((1040, 21), "Roofs that are led onto grass")
+    rain_garden: Price = _price((10_050, 54), "A garden serves ten times its area", "rain_garden")
+    permeable_paving: Price = _price((3750, 85), "Paving serves twice its area", "permeable_paving")
+    green_roof: Price = _price((20_800, 81), "Green roofs", "green_roof")
+    disconnected_roof: Price = _price(
+        (1040, 21), "Roofs that are led onto grass", "disconnected_roof"
+    )
     upkeep: float = setting(
-        1.5, "With [[storms]]: upkeep on top of economics.upkeep.", "% a year", ge=0, le=100
+        1.5,
+        "With [[storms]]: upkeep on top of economics.upkeep.",
+        "% a year",
+        ge=0,
+        le=100,
+        only=WHOLE_LIFE,
     )
     max_share: float = setting(
         50.0, "The most of a subcatchment's paving that they serve.", "%", gt=0, le=95

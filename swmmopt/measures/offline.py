@@ -35,6 +35,7 @@ from swmmopt.measures.tank import Tank
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Diameter, Size
+from swmmopt.settings.uses import WHOLE_LIFE
 from swmmopt.units import Units
 
 _WEIR_COEFFICIENT = 1.84  # m^0.5/s: Francis's, for a sharp crest
@@ -57,7 +58,12 @@ class Offline(Table):
         10_000.0, "Added to the tank's price, for its weir and outlet. Illustrative.", "money"
     )
     upkeep: float = setting(
-        0.5, "With [[storms]]: cleaning, on top of economics.upkeep.", "% a year", ge=0, le=100
+        0.5,
+        "With [[storms]]: cleaning, on top of economics.upkeep.",
+        "% a year",
+        ge=0,
+        le=100,
+        only=WHOLE_LIFE,
     )
     emptying: Literal["either", "gravity", "pump"] = setting(
         "either", "With either, a tank is pumped unless the sewer is deep enough to drain 1.5 m."
@@ -146,6 +152,7 @@ class OfflineTank(Measure):
     """Its sites are the nodes that feed it, and its size is the plan area in m²."""
 
     kind, name, order, noun = "offline_tank", "offline", 6, "off-line tank"
+    borrows = ("tanks", "pumps")
     Options = Offline
     options: Offline
     Sizes = OfflineEntry

@@ -30,6 +30,7 @@ from swmmopt.measures.entry import (
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import SettingsPath, Table, setting
 from swmmopt.settings.kinds import Amount
+from swmmopt.settings.uses import WHOLE_LIFE
 from swmmopt.units import Units
 
 # The weather and the manner of the run are no work. Of a drawing, only new objects' rows are.
@@ -69,7 +70,10 @@ class Offer(Table):
     )
     price: Amount | None = setting(None, "Its price.", "money", example=450_000)
     upkeep: Amount = setting(
-        0.0, "With [[storms]]: a year's energy and upkeep, on top of economics.upkeep.", "money"
+        0.0,
+        "With [[storms]]: a year's energy and upkeep, on top of economics.upkeep.",
+        "money",
+        only=WHOLE_LIFE,
     )
 
     @model_validator(mode="after")

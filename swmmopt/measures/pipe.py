@@ -36,6 +36,7 @@ from swmmopt.measures.rates import Quote, Trench, beyond_the_bands
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Diameter, PricesByDiameter
+from swmmopt.settings.uses import searched, unrated, when, without_own, works
 from swmmopt.units import INCH, Units
 
 # Ngamalieu-Nengoue 2019, Tables 4 and 5.
@@ -52,6 +53,19 @@ _HEADWALL, _LAST_ROUND_INLET = 1, 8
 MANNING_EXPONENT = 8 / 3  # a full pipe's capacity grows with this power of its diameter
 
 
+_ON_CONDUITS = ("pipes", "controls", "relief", "channels")
+# Beside a script's function, a table of prices still gives the catalogue.
+_BY_TABLE = unrated("pipes") & when(
+    "without a pipe_cost function",
+    lambda o: "pipe_cost" not in o.facts.functions or not o.table.diameters,
+)
+_BY_CURVE = (
+    unrated("pipes")
+    & without_own("pipe_cost")
+    & when("without pipes.prices", lambda o: not o.table.prices)
+)
+
+
 class Pipes(Table):
     """Pipe replacement in `rehab`: (linear D + quadratic D²) per metre and barrel, D in m."""
 
@@ -64,14 +78,15 @@ class Pipes(Table):
         max_length=200,
     )
     # Ngamalieu-Nengoue 2019, Eq. 4.
-    linear: Amount = setting(40.69, "Cost curve: the factor of D.", "money/m²")
-    quadratic: Amount = setting(208.06, "Cost curve: the factor of D².", "money/m³")
+    linear: Amount = setting(40.69, "Cost curve: the factor of D.", "money/m²", only=_BY_CURVE)
+    quadratic: Amount = setting(208.06, "Cost curve: the factor of D².", "money/m³", only=_BY_CURVE)
     prices: PricesByDiameter = setting(
         (),
         "Instead of the curve: rows of [diameter, price per metre], interpolated.",
         "m, money/m",
         example=[[0.3, 250], [0.6, 480], [1.2, 1150]],
         max_length=200,
+        only=_BY_TABLE,
     )
     min_cover: float = setting(
         0.6, "The least cover over a new pipe, from rim to crown.", "m", ge=0, le=100, released=0.0
@@ -83,23 +98,32 @@ class Pipes(Table):
         ge=0,
         le=20,
         released=0.0,
+        use=searched("pipes"),
     )
     into_smaller: bool = setting(
         True,
         "A new pipe may discharge into a smaller one, and the schedule says where. If false, the "
         "pipes below it are enlarged too, as far as the next tank.",
+        use=searched("pipes"),
     )
     hold_if_read: bool = setting(
         True,
         "Conduits whose depth or flow a control rule reads stay as they are. If false, a warning "
         "names those that change.",
         released=False,
+        use=works(*_ON_CONDUITS, "pumps", "regulators"),
     )
     lock: tuple[str, ...] = setting(
-        (), f"Conduits that get no new pipe and no control. {SELECTORS}", example=["tag:heritage"]
+        (),
+        f"Conduits that get no new pipe and no control. {SELECTORS}",
+        example=["tag:heritage"],
+        use=works(*_ON_CONDUITS),
     )
     allow: tuple[str, ...] | None = setting(
-        None, "If given, only these conduits may change. lock beats allow.", example=["P*"]
+        None,
+        "If given, only these conduits may change. lock beats allow.",
+        example=["P*"],
+        use=works(*_ON_CONDUITS),
     )
 
     @model_validator(mode="after")

@@ -31,6 +31,7 @@ from swmmopt.measures.pricing import all_given
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Size
+from swmmopt.settings.uses import WHOLE_LIFE, works
 from swmmopt.units import Units
 
 # The R20 series of preferred numbers, in steps of about 12%.
@@ -56,26 +57,40 @@ class Pumps(Table):
     scale: Amount = setting(250_000.0, "Cost curve: the factor of Q^exponent.", "money")
     exponent: float = setting(0.7, "Cost curve: the exponent.", gt=0, le=3)
     upkeep: float = setting(
-        2.5, "With [[storms]]: upkeep on top of economics.upkeep.", "% a year", ge=0, le=100
+        2.5,
+        "With [[storms]]: upkeep on top of economics.upkeep.",
+        "% a year",
+        ge=0,
+        le=100,
+        only=WHOLE_LIFE,
     )
     hours: float = setting(
         100.0, "How long the added capacity runs in a year, for its energy.", "h", ge=0, le=8784
     )
-    energy_price: Amount = setting(0.2, "With [[storms]]: electricity.", "per kWh")
+    energy_price: Amount = setting(0.2, "With [[storms]]: electricity.", "per kWh", only=WHOLE_LIFE)
     efficiency: float = setting(0.6, "From wire to water.", ge=0.01, le=1)
     losses: float = setting(2.0, "Head added to the lift, for the pipework.", "m", ge=0, le=1000)
-    max_factor: float = setting(20.0, "The most capacity, as a multiple of today's.", gt=1, le=100)
+    max_factor: float = setting(
+        20.0, "The most capacity, as a multiple of today's.", gt=1, le=100, use=works("pumps")
+    )
     limits: dict[str, Amount] = setting(
         {},
         "The most capacity of particular pumps, by name, pattern or tag. The last match counts.",
         "m³/s",
         example={"PS1": 0.8},
+        use=works("pumps"),
     )
     lock: tuple[str, ...] = setting(
-        (), f"Pumps that stay as they are. {SELECTORS}", example=["tag:treatment"]
+        (),
+        f"Pumps that stay as they are. {SELECTORS}",
+        example=["tag:treatment"],
+        use=works("pumps"),
     )
     allow: tuple[str, ...] | None = setting(
-        None, "If given, only these pumps may grow. lock beats allow.", example=["PS*"]
+        None,
+        "If given, only these pumps may grow. lock beats allow.",
+        example=["PS*"],
+        use=works("pumps"),
     )
 
     def price(self, flow: float) -> float:

@@ -28,8 +28,9 @@ from swmmopt.measures.locks import held_links, lock_on_link
 from swmmopt.measures.pipe import MANNING_EXPONENT, Pipe, bore, is_pipe, require_room
 from swmmopt.measures.rates import Quote, beyond_the_bands
 from swmmopt.measures.work import Work
-from swmmopt.settings.base import Table, setting
+from swmmopt.settings.base import Table, section, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Diameter, Size
+from swmmopt.settings.uses import by, when
 from swmmopt.units import Units
 
 _ROUGHNESS = 0.013  # Manning's n of a concrete pipe
@@ -64,6 +65,12 @@ class Route(Table):
         return self
 
 
+_ALONG_ROUTES = by("price") | by("rehab") & when(
+    "with --measures relief",
+    lambda o: "relief" in o.facts.measures or ("relief", "to") in o.facts.started,
+)
+
+
 class Relief(Table):
     """Relief pipes in `rehab`. Their catalogue, price per metre and cover are those of [pipes]."""
 
@@ -83,7 +90,7 @@ class Relief(Table):
         "leaves only the routes.",
         example=["Trunk*"],
     )
-    routes: tuple[Route, ...] = ()
+    routes: tuple[Route, ...] = section((), _ALONG_ROUTES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,6 +176,7 @@ class ReliefPipe(Measure):
     """
 
     kind, name, order, noun = "relief", "relief", 4, "relief pipe"
+    borrows = ("pipes",)
     Options = Relief
     options: Relief
     Sizes = ReliefEntry

@@ -39,6 +39,7 @@ from swmmopt.measures.work import Work
 from swmmopt.settings.base import SettingsPath, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, PricesBySize, Size
 from swmmopt.settings.tank_freeboard import TankFreeboard
+from swmmopt.settings.uses import searched, unrated, when, without_own, works
 from swmmopt.units import Units
 
 # Merely calling a junction a tank changes its flooding, so a token tank must not be on offer.
@@ -48,22 +49,32 @@ _LEAST_DEPTH = 0.01  # m
 _LEAST_VOLUME = 1e-3  # m³; a smaller difference between two models is rounding
 
 
+_BY_TABLE = unrated("tanks") & without_own("tank_cost")
+_BY_CURVE = _BY_TABLE & when("without tanks.prices", lambda o: not o.table.prices)
+
+
 class Tanks(TankFreeboard):
     """Tanks in `rehab`: fixed + scale V^exponent, V the added m³."""
 
     # Ngamalieu-Nengoue 2019, Eq. 5.
-    fixed: Amount = setting(16923.0, "Cost curve: the price of any tank.", "money")
-    scale: Amount = setting(318.4, "Cost curve: the factor of V^exponent.", "money")
-    exponent: float = setting(0.65, "Cost curve: the exponent.", gt=0, le=3)
+    fixed: Amount = setting(16923.0, "Cost curve: the price of any tank.", "money", only=_BY_CURVE)
+    scale: Amount = setting(318.4, "Cost curve: the factor of V^exponent.", "money", only=_BY_CURVE)
+    exponent: float = setting(0.65, "Cost curve: the exponent.", gt=0, le=3, only=_BY_CURVE)
     prices: PricesBySize = setting(
         (),
         "Instead of the curve: rows of [volume, price], interpolated. A smaller tank costs as "
         "much as the first row, and none is larger than the last.",
         "m³, money",
         example=[[100, 90000], [1000, 400000], [6000, 1500000]],
+        only=_BY_TABLE,
     )
     step: float = setting(
-        50.0, "Tanks grow in steps of this plan area.", "m²", ge=LEAST_AREA, le=1e6
+        50.0,
+        "Tanks grow in steps of this plan area.",
+        "m²",
+        ge=LEAST_AREA,
+        le=1e6,
+        use=searched("tanks", "offline"),
     )
     max_area: Size = setting(2000.0, "The largest plan area added at one node.", "m²")
     limits: dict[str, Amount] = setting(
@@ -82,10 +93,18 @@ class Tanks(TankFreeboard):
         example="plots.geojson",
     )
     site_distance: float = setting(
-        30.0, "A node this near to a plot can use it.", "m", ge=0, le=1e4
+        30.0,
+        "A node this near to a plot can use it.",
+        "m",
+        ge=0,
+        le=1e4,
+        only=when("with tanks.sites", lambda o: o.table.sites),
     )
     on_pressure_mains: bool = setting(
-        False, "Sealed nodes below a pump, or on a force main, may take a tank.", released=True
+        False,
+        "Sealed nodes below a pump, or on a force main, may take a tank.",
+        released=True,
+        use=works("tanks"),
     )
     lock: tuple[str, ...] = setting(
         (), f"Nodes that cannot take a tank. {SELECTORS}", example=["tag:street"]

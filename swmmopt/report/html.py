@@ -90,15 +90,24 @@ def _closing(report: Report, record: Record, files: Sequence[tuple[str, str]]) -
         ("SWMM engine", versions["engine"]),
         ("pyswmm", versions["pyswmm"]),
     ]
+    used = [
+        (key, value)
+        for key, value in _settings(_in_use(record["settings"]))
+        if not _is_among(key, record["unused_settings"])
+    ]
     basis: list[Block] = [
         Facts("Assumptions", [*report.assumptions, _ROUNDING] if report.assumptions else []),
         Facts("Files beside this page", files),
         Facts("Versions", origin),
-        Facts(
-            "Settings as used, in SI", list(_settings(_in_use(record["settings"]))), compact=True
-        ),
+        Facts("Settings as used, in SI", used, compact=True),
     ]
     return [Section("basis", "Basis", basis)]
+
+
+def _is_among(key: str, settings: Sequence[str]) -> bool:
+    """`key` may go on with a name, and may number one of a list of tables."""
+    plain = re.sub(r"\[[0-9]+\]", "", key)
+    return any(f"{plain}.".startswith(f"{each}.") for each in settings)
 
 
 def _in_use(settings: dict[str, Any]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, Literal
 
+from swmmopt.errors import some
 from swmmopt.inp.model import Model
 from swmmopt.report.csv import Cell
 from swmmopt.report.draw.drawing import Drawing, Point
@@ -70,6 +71,7 @@ class Tile:
 class Notice:
     tone: Literal["good", "fact", "warning", "bad"]
     text: str
+    if_unchecked: str = ""  # said instead, by a notice that vouches for every rule
 
 
 INTERRUPTED = Notice("bad", "The search was interrupted. This is the best so far, run in full.")
@@ -180,3 +182,15 @@ def row_tips(noun: str, table: Table) -> list[str]:
         )
         for row in table.rows
     ]
+
+
+def with_unchecked(report: Report, limits: Sequence[str]) -> Report:
+    """Where the user gave limits that the command does not use, none is to be taken for met."""
+    if not limits:
+        return report
+    notices = [
+        Notice("warning", each.if_unchecked) if each.if_unchecked else each
+        for each in report.notices
+    ]
+    unchecked = Notice("warning", f"Not checked: {some(limits, 12)}. The warnings say why.")
+    return replace(report, notices=[*notices, unchecked])

@@ -18,6 +18,7 @@ from swmmopt.inp.select import select
 from swmmopt.registry import Registry
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.schema import Settings
+from swmmopt.settings.uses import when
 from swmmopt.units import Units
 
 # Less than this is the engine's rounding, not a flood.
@@ -33,6 +34,12 @@ class Guards(Table):
     table: ClassVar[str] = "guards"
 
 
+_WITH_A_RULE = when(
+    "with a service rule on floods, levels, surcharge or velocity",
+    lambda o: o.table.given() - {"exempt", "empty_within", "outfall_peak", "outfall_peaks"},
+)
+
+
 class Service(Table):
     """Levels of service that a `rehab` scheme must reach, whatever they cost."""
 
@@ -43,6 +50,7 @@ class Service(Table):
         "Nodes free of the rules on flooding and water levels, by name, pattern or tag. The "
         "conduits that leave them are free of those on surcharge and velocity.",
         example=["tag:ditch"],
+        only=_WITH_A_RULE,
     )
 
     def bound(self, model: Model) -> np.ndarray:

@@ -16,6 +16,7 @@ from swmmopt.requirements.base import (
 )
 from swmmopt.settings.base import setting
 from swmmopt.settings.schema import Settings
+from swmmopt.settings.uses import by
 from swmmopt.units import Units
 
 _JUST_OVER = 1 + 1e-6
@@ -30,6 +31,7 @@ class Options(Service):
         example=24,
         gt=0,
         le=1000,
+        only=by("rehab", "price"),
     )
 
 

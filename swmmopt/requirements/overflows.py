@@ -13,9 +13,13 @@ from swmmopt.inp.model import Model
 from swmmopt.inp.select import select
 from swmmopt.requirements.base import Today
 from swmmopt.settings.base import Table, setting
+from swmmopt.settings.uses import when
 
 TYPICAL_MISS = 50.0  # m³, as for a flood; tuning
 _LEAST_HELD = 1.0  # m³; less than this is rounding
+
+
+_WITH_NODES = when("with overflows.nodes", lambda o: o.table.nodes)
 
 
 class OverflowOptions(Table):
@@ -46,10 +50,19 @@ class OverflowOptions(Table):
         gt=0,
     )
     spill_gap: float = setting(
-        24.0, "A spill is a new one after this long with none at that overflow.", "h", gt=0, le=1e4
+        24.0,
+        "A spill is a new one after this long with none at that overflow.",
+        "h",
+        gt=0,
+        le=1e4,
+        only=_WITH_NODES,
     )
     least_flow: float = setting(
-        0.001, "A smaller flow adds to the volume, but is not counted as a spill.", "m³/s", ge=0
+        0.001,
+        "A smaller flow adds to the volume, but is not counted as a spill.",
+        "m³/s",
+        ge=0,
+        only=_WITH_NODES,
     )
     drain_time: float = setting(
         12.0,
@@ -57,6 +70,7 @@ class OverflowOptions(Table):
         "h",
         ge=0,
         le=1000,
+        only=when("with a goal for the overflows", lambda o: o.table.has_goal),
     )
 
     @property

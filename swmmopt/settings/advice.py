@@ -3,17 +3,10 @@
 from collections.abc import Collection, Iterator
 from operator import attrgetter
 
-from swmmopt.errors import some
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.sewer import OWN_CURRENCIES, Rules
 from swmmopt.settings.unit_advice import bare_settings, slips, taken_as_si
 
-# `rehab`, `check` and `price` read the first of each pair; the commands for new sewers the second.
-_TWINS = (
-    ("pipes.lock", "rules.locked_pipes"),
-    ("pipes.diameters", "rules.diameters"),
-    ("pipes.prices", "costs.pipe_prices"),
-)
 # Percentages, with the value below which one looks like a fraction.
 _PERCENTAGES = {
     "economics.discount_rate": 0.2,
@@ -31,18 +24,6 @@ def advice(settings: Settings, tables: Collection[str]) -> Iterator[str]:
     def read(key: str) -> bool:
         return key.partition(".")[0] in tables
 
-    def given(key: str) -> bool:
-        return attrgetter(key)(settings) != attrgetter(key)(type(settings)())
-
-    for pair in _TWINS:
-        for ours, theirs in (pair, pair[::-1]):
-            if read(ours) and not read(theirs) and given(theirs) and not given(ours):
-                yield f"{theirs} is for other commands, and was not used. This one reads {ours}."
-    priced = any(map(given, ("costs.pipe_prices", "pipes.prices", "pipes.linear", "rates.file")))
-    if read("rates") and not read("costs") and given("costs") and not priced:
-        yield "[costs] was not used. To price pipes by it here too, set rates.from_costs = true."
-    if read("rules") and not read("rates") and given("rates.file"):
-        yield "rates.file is for rehab and price, and was not used. This command reads [costs]."
     for key, least in _PERCENTAGES.items():
         if read(key) and 0 < (value := attrgetter(key)(settings)) < least:
             yield (
@@ -78,8 +59,6 @@ def _about_costs(settings: Settings) -> Iterator[str]:
             f"The {model} costs are in {_MONEY[own]}. They are labelled "
             f"{settings.currency}, but were not converted."
         )
-    if unused := settings.costs.unused():
-        yield f"The {model} cost model does not use {some(f'costs.{key}' for key in unused)}."
 
 
 def _short_rows(rules: Rules) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.rain import Storm
+from swmmopt.settings.uses import by, when
 
 
 class Event(Storm):
@@ -25,7 +26,12 @@ class Economics(Table):
     )
     discount_rate: float = setting(3.5, "The real discount rate.", "% a year", ge=0, le=100)
     upkeep: float = setting(
-        0.5, "The upkeep of the works, as a share of their price.", "% a year", ge=0, le=100
+        0.5,
+        "The upkeep of the works, as a share of their price.",
+        "% a year",
+        ge=0,
+        le=100,
+        only=by("rehab", "price"),
     )
     harmless_return_period: float | None = setting(
         None,
@@ -34,7 +40,16 @@ class Economics(Table):
         "years",
         example=1,
         gt=0,
+        only=when("with [[storms]]", lambda o: o.settings.storms),
     )
+
+
+_ANY_CASE = when("with a stress case", lambda o: o.table.uplift or o.table.longer > 1)
+# A table of intensities may end too soon for the longer storm, but a formula never does.
+_STRETCHED = when("with stress.longer above 1", lambda o: o.table.longer > 1) & when(
+    "without an IDF formula",
+    lambda o: any(storm.a is None for storm in o.settings.storms or [o.settings.storm]),
+)
 
 
 class Stress(Table):
@@ -52,5 +67,8 @@ class Stress(Table):
         "%",
         ge=0,
         le=1000,
+        only=_STRETCHED,
     )
-    enforce: bool = setting(False, "The guards must hold in these cases too, as with --robust.")
+    enforce: bool = setting(
+        False, "The guards must hold in these cases too, as with --robust.", only=_ANY_CASE
+    )

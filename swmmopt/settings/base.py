@@ -1,6 +1,6 @@
 """What every table of settings is made of."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -19,6 +19,7 @@ from pydantic.fields import FieldInfo
 from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from swmmopt.settings.quantities import bare_figures, in_declared_units
+from swmmopt.settings.uses import Use
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class _Written:
     """How a table was typed, which makes it no different from another with the same values."""
 
     bare: Mapping[str, tuple[tuple[float, str], ...]] = field(default_factory=dict, compare=False)
+    keys: frozenset[str] = field(default=frozenset(), compare=False)
 
 
 class Table(BaseModel):
@@ -40,6 +42,10 @@ class Table(BaseModel):
         """By key, the figures that were given with no unit, each with the unit it is taken in."""
         return self._written.bare
 
+    def given(self) -> frozenset[str]:
+        """The keys that the user gave. `model_fields_set` also has those that we filled in."""
+        return self._written.keys
+
     @field_validator("*", mode="before")
     @classmethod
     def _read_quantities(cls, value: Any, info: ValidationInfo) -> Any:
@@ -48,7 +54,7 @@ class Table(BaseModel):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _note_bare_figures(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+    def _note_how_written(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
         table = validate(data)
         if isinstance(data, Mapping):
             found = {
@@ -56,7 +62,10 @@ class Table(BaseModel):
                 for key, value in data.items()
                 if (units := _units_of(cls.model_fields[key])) and any(units)
             }
-            table._written = _Written({key: figures for key, figures in found.items() if figures})
+            table._written = _Written(
+                {key: figures for key, figures in found.items() if figures},
+                frozenset(key for key, value in data.items() if value is not None),
+            )
         return table
 
 
@@ -79,6 +88,8 @@ def setting(
     example: Any = None,
     rows: str = "",
     released: Any = None,
+    use: Use | None = None,
+    only: Use | None = None,
     **bounds: Any,
 ) -> Any:
     """Declare a setting once, for validation, the starter file and the reference page.
@@ -88,9 +99,27 @@ def setting(
     `example` is what the starter file shows where the default is empty. `released` is the
     value that gives the behaviour of the first release, where the default does not. `bounds` are
     pydantic's: `gt`, `ge`, `lt`, `le`, `min_length`.
+
+    It is taken to be used whenever its table is. `only` narrows that, and `use` replaces it.
     """
     extra = {"unit": unit, "example": example, "rows": rows, "released": released}
+    extra |= {"use": use, "only": only}
     return Field(default, description=description, json_schema_extra=extra, **bounds)
+
+
+def section(default: Any, use: Use, limits: Sequence[str] = ()) -> Any:
+    """Declare a table, or a list of them, with what uses its keys.
+
+    `limits` are patterns of the keys that a result must keep to. A report names those that were
+    given and not used, so that they are never taken for met.
+    """
+    extra: dict[str, Any] = {"unit": "", "rows": "", "use": use, "limits": limits}
+    return Field(default, json_schema_extra=extra)
+
+
+def declared(field: FieldInfo, name: str) -> Any:
+    """What `setting` or `section` was given under this name, if anything."""
+    return extra.get(name) if isinstance(extra := field.json_schema_extra, dict) else None
 
 
 def _beside_settings(path: Path, info: ValidationInfo) -> Path:

@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 from swmmopt.errors import did_you_mean
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import Amount, Size
+from swmmopt.settings.uses import without_own
 
 # Ngamalieu-Nengoue 2019, Table 1: the damage under deep water, per m².
 LAND_USES = {
@@ -22,6 +23,9 @@ LAND_USES = {
 }
 
 
+_BY_CURVE = without_own("damage")
+
+
 class Damage(Table):
     """Flood damage at a node: A C (1 − exp(−decay y / full_depth))^exponent, y = V / A.
 
@@ -33,14 +37,20 @@ class Damage(Table):
         "The class of every node not named in land_uses: "
         + ", ".join(f"{name} ({worth:g})" for name, worth in LAND_USES.items())
         + ", or one of your own classes.",
+        only=_BY_CURVE,
     )
     land_uses: dict[str, str] = setting(
         {},
         "The class of particular nodes, by name, pattern or tag. The last match counts.",
         example={"tag:shops": "commercial", "N7": "industrial"},
+        only=_BY_CURVE,
     )
     classes: dict[str, Amount] = setting(
-        {}, "Your own classes, or other values of C.", "money/m²", example={"park": 20}
+        {},
+        "Your own classes, or other values of C.",
+        "money/m²",
+        example={"park": 20},
+        only=_BY_CURVE,
     )
     flood_area: Size = setting(1500.0, "A, where a node has no ponded area.", "m²")
     flood_areas: dict[str, Size] = setting(
@@ -49,9 +59,9 @@ class Damage(Table):
         "m²",
         example={"N12": 800},
     )
-    decay: float = setting(4.89, "How fast damage grows with depth.", gt=0, le=1000)
+    decay: float = setting(4.89, "How fast damage grows with depth.", gt=0, le=1000, only=_BY_CURVE)
     full_depth: float = setting(1.4, "The depth that does nearly all damage.", "m", ge=1e-3, le=100)
-    exponent: float = setting(2.0, "The curve's exponent.", gt=0, le=20)
+    exponent: float = setting(2.0, "The curve's exponent.", gt=0, le=20, only=_BY_CURVE)
     spread: bool = setting(
         True,
         "A flood that would be deeper than full_depth covers more ground instead, so that its "

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from swmmopt.settings.base import SettingsPath, Table, setting
+from swmmopt.settings.uses import FROM_GIS, by, when
 
 
 class LayoutOptions(Table):
@@ -18,13 +19,19 @@ class LayoutOptions(Table):
         'More outlets than the network marks: each a node\'s id, or "x,y" in the coordinates of '
         "the input for the node nearest to that place.",
         example=["N12", "431200,5411850"],
+        use=by("layout") | FROM_GIS,
     )
     model: bool = setting(
         True,
         "Design the layout, and write and run its model. Without, only the tables are written.",
     )
     time_limit: float = setting(
-        600.0, "cost: stop the search after this long, with the best so far.", "s", gt=0, le=1e7
+        600.0,
+        "cost: stop the search after this long, with the best so far.",
+        "s",
+        gt=0,
+        le=1e7,
+        only=when("with --method cost", lambda o: o.table.method == "cost"),
     )
 
 
@@ -57,6 +64,7 @@ class Gis(Table):
         "The fields with the ground level at the start and at the end of a line, where they are "
         "not called ground_from and ground_to, z_start and z_end, or the like.",
         example=["COTA_INI", "COTA_FIN"],
+        only=when("without a GeoTIFF", lambda o: not o.table.dem),
     )
     level_unit: Literal["m", "ft"] | None = setting(
         None,
@@ -68,6 +76,7 @@ class Gis(Table):
         None,
         "Unit of the GeoTIFF's levels, whatever it or level_unit says.",
         example="m",
+        only=when("with --dem", lambda o: o.table.dem),
     )
     crs: str | None = setting(
         None,

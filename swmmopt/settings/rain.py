@@ -8,10 +8,39 @@ from pydantic import PositiveFloat, field_validator, model_validator
 
 from swmmopt.errors import InputError
 from swmmopt.settings.base import SettingsPath, Table, setting
+from swmmopt.settings.uses import APPRAISING, when
 
 FORMULA = ("b", "c", "d", "m", "k")
 _LONGEST = 43_200  # min
 SHAPE = ("pattern", "duration", "step", "peak")
+
+
+_FORMULA = when("with the IDF formula's a", lambda o: o.table.a)
+# Tables are designed from the curve itself. Only a model needs a storm made of it.
+_IN_A_MODEL = when(
+    "without --no-model",
+    lambda o: o.command != "layout" or o.settings.layout.model or o.facts.model,
+)
+_SHAPED = when("with an IDF curve", lambda o: o.table.has_curve) & _IN_A_MODEL
+_RUN_ON = (
+    when("with a source of rain", lambda o: o.table.replaces_rain)
+    & when("with a model", lambda o: o.command != "storm" or o.facts.model)
+    & _IN_A_MODEL
+)
+_PERIOD_COUNTS = (
+    APPRAISING  # as a label, at least
+    | when(
+        "with idf_file, or with m or k in the IDF formula",
+        # It names each of [[storms]], and `storm` has its own words for a formula that ignores it.
+        lambda o: (
+            o.table.idf_file
+            or o.table.m
+            or o.table.k
+            or o.table in o.settings.storms
+            or (o.command == "storm" and o.table.a)
+        ),
+    )
+)
 
 
 class Storm(Table):
@@ -32,6 +61,7 @@ class Storm(Table):
         example=10,
         gt=0,
         le=1e6,
+        only=_PERIOD_COUNTS,
     )
     series: str | None = setting(
         None, "A time series of the model, for every rain gauge.", example="T10", min_length=1
@@ -40,18 +70,27 @@ class Storm(Table):
         None,
         "What the values of that series are. Default: as the model's gauges have it.",
         example="intensity",
+        only=when("with a series", lambda o: o.table.series),
     )
     file: SettingsPath | None = setting(
         None, "A table of times and intensities, as `swmmopt storm` writes.", example="storm.csv"
     )
     a: float | None = setting(None, "IDF formula: the scale, for i in mm/h.", example=900, gt=0)
-    b: float = setting(0.0, "IDF formula: added to the duration.", "min", ge=0, le=1e4)
-    c: float | None = setting(
-        None, "IDF formula: exponent of the denominator.", example=0.75, gt=0, le=5
+    b: float = setting(
+        0.0, "IDF formula: added to the duration.", "min", ge=0, le=1e4, only=_FORMULA
     )
-    d: float = setting(1.0, "IDF formula: exponent of the duration alone.", gt=0, le=5)
-    m: float = setting(0.0, "IDF formula: exponent of the return period.", ge=0, le=2)
-    k: float = setting(0.0, "IDF formula: factor of the return period's logarithm.", ge=0, le=100)
+    c: float | None = setting(
+        None, "IDF formula: exponent of the denominator.", example=0.75, gt=0, le=5, only=_FORMULA
+    )
+    d: float = setting(
+        1.0, "IDF formula: exponent of the duration alone.", gt=0, le=5, only=_FORMULA
+    )
+    m: float = setting(
+        0.0, "IDF formula: exponent of the return period.", ge=0, le=2, only=_FORMULA
+    )
+    k: float = setting(
+        0.0, "IDF formula: factor of the return period's logarithm.", ge=0, le=100, only=_FORMULA
+    )
     durations: tuple[PositiveFloat, ...] = setting(
         (), "IDF table: durations, shortest first.", "min", example=[5, 15, 60, 120]
     )
@@ -64,17 +103,24 @@ class Storm(Table):
         example="idf.csv",
     )
     pattern: Literal["block", "chicago"] = setting(
-        "block", "Shape of an IDF storm: alternating block, or Chicago."
+        "block", "Shape of an IDF storm: alternating block, or Chicago.", only=_SHAPED
     )
     duration: float | tuple[float, ...] = setting(
         120.0,
         "Length of an IDF storm, up to 30 days. For `rehab`, `check` and `price` it may be a "
         "list: at each node the worst counts.",
         "min",
+        only=_SHAPED,
     )
-    step: float = setting(5.0, "Length of each block of an IDF storm.", "min", gt=0, le=1440)
+    step: float = setting(
+        5.0, "Length of each block of an IDF storm.", "min", gt=0, le=1440, only=_SHAPED
+    )
     peak: float = setting(
-        0.5, "Where an IDF storm peaks, from 0 at its start to 1 at its end.", ge=0, le=1
+        0.5,
+        "Where an IDF storm peaks, from 0 at its start to 1 at its end.",
+        ge=0,
+        le=1,
+        only=_SHAPED,
     )
     drain_time: float | None = setting(
         None,
@@ -84,6 +130,7 @@ class Storm(Table):
         example=120,
         ge=0,
         le=525_600,
+        only=_RUN_ON,
     )
 
     @field_validator("duration")

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import model_validator
 
 from swmmopt.settings.base import SettingsPath, Table, setting
+from swmmopt.settings.uses import without_own, works
 
 
 class RateOptions(Table):
@@ -28,7 +29,9 @@ class RateOptions(Table):
         example={"tag:park": "open ground"},
     )
     from_costs: bool = setting(
-        False, "Price pipes as `size` and `design` do: by the model of [costs], trench and all."
+        False,
+        "Price pipes as `size` and `design` do: by the model of [costs], trench and all.",
+        use=works("pipes", "relief") & without_own("pipe_cost"),
     )
 
     @model_validator(mode="after")

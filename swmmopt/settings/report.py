@@ -9,10 +9,15 @@ from pydantic import field_validator, model_validator
 
 from swmmopt.errors import needs_extra
 from swmmopt.settings.base import SettingsPath, Table, setting
+from swmmopt.settings.uses import APPRAISING, by
 
 LAYER_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp")
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
 _EPSG_CODES = range(1024, 32768)  # as the OGC GeoTIFF standard reserves them
+
+
+_WORKS = APPRAISING | by("size", "design", "layout")
+_PLANS = _WORKS | by("convert")
 
 
 class ReportOptions(Table):
@@ -44,12 +49,14 @@ class ReportOptions(Table):
         "Your own maps, drawn beneath the plans in this order: GIS layers (with the gis extra), "
         "GeoTIFFs, or pictures with a world file. Default: the model's [BACKDROP]. [] for none.",
         example=["aerial.tif", "buildings.gpkg"],
+        only=_PLANS,
     )
     crs: str | None = setting(
         None,
         "The EPSG code of the model's coordinates, so that GIS programs put the layers in the "
         "right place. Only a backdrop's GIS layers are converted to it.",
         example="EPSG:25832",
+        use=_PLANS,
     )
     figures: tuple[Literal["svg", "png", "pdf"], ...] = setting(
         ("svg",), "The kinds of file that each figure is written as: svg, png, pdf. [] for none."
@@ -58,9 +65,14 @@ class ReportOptions(Table):
         ("geojson",),
         "The kinds of file that the GIS layers are written as: geojson, and with the gis extra "
         "gpkg. [] for none.",
+        only=_WORKS,
     )
     long_sections: int = setting(
-        6, "The most long sections to draw, those that matter most first.", ge=0, le=1000
+        6,
+        "The most long sections to draw, those that matter most first.",
+        ge=0,
+        le=1000,
+        only=_WORKS,
     )
 
     @field_validator("date", mode="before")

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, ValidationInfo, field_validator, model_vali
 
 from swmmopt.errors import did_you_mean
 from swmmopt.settings.base import Table, setting
+from swmmopt.settings.uses import by, when
 
 
 def _known_measure(name: str, info: ValidationInfo) -> str:
@@ -17,6 +18,14 @@ def _known_measure(name: str, info: ValidationInfo) -> str:
 
 
 MeasureName = Annotated[str, AfterValidator(_known_measure)]
+
+
+_IN_A_STUDY = when("by rehab", lambda o: o.facts.keeps_workers)
+# That is how `price` knows more barrels in a drawn scheme for a relief pipe.
+_NAMES_RELIEF = when("by rehab", lambda o: {"relief", "all"}.intersection(o.table.measures or ()))
+_REDUCED = by("rehab") & when(
+    "with --method reduced", lambda o: o.settings.search.method == "reduced"
+)
 
 
 class Search(Table):
@@ -31,6 +40,7 @@ class Search(Table):
         "Default: pipes, tanks and controls, but no controls in the paper's methods.",
         example=["pipes", "tanks", "controls"],
         min_length=1,
+        use=by("rehab") | by("price") & _NAMES_RELIEF,
     )
     max_sims: int | None = setting(
         None, "The most engine runs that the search may start.", example=300, ge=1
@@ -46,20 +56,32 @@ class Search(Table):
         0, "The same seed, batch and max_sims give the same design.", ge=0, lt=2**32
     )
     workers: int | None = setting(
-        None, "Engine processes. Default: the cores available.", example=4, ge=1, le=512
+        None,
+        "Engine processes. Default: the cores available.",
+        example=4,
+        ge=1,
+        le=512,
+        use=by("rehab") | by("price", "check") & _IN_A_STUDY,
     )
     batch: int | None = setting(
         None, "Candidates per generation. Default: the workers.", example=4, ge=1, le=4096
     )
     scheduler: str | None = setting(
-        None, "Run candidates on this Dask scheduler.", example="tcp://127.0.0.1:8786"
+        None,
+        "Run candidates on this Dask scheduler.",
+        example="tcp://127.0.0.1:8786",
+        use=by("rehab") | by("price", "check") & _IN_A_STUDY,
     )
     budget: float | None = setting(
         None, "Find the least damage for this much in works.", "money", example=150000, ge=0
     )
     front: bool = setting(False, "Also trace investment against damage, from nothing upwards.")
     front_points: int = setting(
-        20, "The most points of the front to verify and write as models.", ge=3, le=1000
+        20,
+        "The most points of the front to verify and write as models.",
+        ge=3,
+        le=1000,
+        only=when("with --front", lambda o: o.table.front),
     )
     explain_runs: int | None = setting(
         None,
@@ -70,7 +92,13 @@ class Search(Table):
         example=40,
         ge=0,
     )
-    phases: int = setting(4, "The most phases in the order of building.", ge=1, le=50)
+    phases: int = setting(
+        4,
+        "The most phases in the order of building.",
+        ge=1,
+        le=50,
+        only=when("with search.explain_runs above 0", lambda o: o.table.explain_runs != 0),
+    )
     shortcuts: bool = setting(
         True, "Shorten trial runs. Reported figures always come from full runs."
     )
@@ -79,6 +107,7 @@ class Search(Table):
         "The shortcut of routing only the hours and pipes that matter, in longer steps. "
         "With auto, on models that take over about five seconds a run.",
         released="never",
+        only=when("with search.shortcuts = true", lambda o: o.table.shortcuts),
     )
 
     @field_validator("measures", mode="before")
@@ -109,12 +138,18 @@ class Genetic(Table):
         None, "The chance that a gene mutates. Default: 1.5 per design.", example=0.02, gt=0, le=1
     )
     repeats: int | None = setting(
-        None, "Searches in each selection stage. The paper's is 100.", example=100, ge=1
+        None,
+        "Searches in each selection stage. The paper's is 100.",
+        example=100,
+        ge=1,
+        use=_REDUCED,
     )
-    repeat_stall: int = setting(100, "The stall limit of those searches.", "generations", ge=1)
+    repeat_stall: int = setting(
+        100, "The stall limit of those searches.", "generations", ge=1, use=_REDUCED
+    )
     tank_share: float = setting(
-        10.0, "The best share of searches whose tanks are kept.", "%", gt=0, le=100
+        10.0, "The best share of searches whose tanks are kept.", "%", gt=0, le=100, use=_REDUCED
     )
     pipe_share: float = setting(
-        5.0, "The best share of searches whose pipes are kept.", "%", gt=0, le=100
+        5.0, "The best share of searches whose pipes are kept.", "%", gt=0, le=100, use=_REDUCED
     )

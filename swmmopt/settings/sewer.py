@@ -17,6 +17,17 @@ from pydantic import (
 
 from swmmopt.errors import did_you_mean
 from swmmopt.settings.base import Table, setting
+from swmmopt.settings.uses import (
+    DESIGNING,
+    FROM_TABLES,
+    LEVELS_MOVE,
+    NEW_SEWERS,
+    WITH_AREAS,
+    Use,
+    by,
+    when,
+    without_own,
+)
 from swmmopt.units import INCH
 
 # Montes 2019: the catalogue of section 3.2, and the criteria of Table 1 in their order.
@@ -86,8 +97,33 @@ def _at(rule: ByDiameter, diameter: float) -> float:
     return next((value for size, value in rule if diameter <= size + 1e-6), rule[-1][1])
 
 
-def _price(default: float, description: str, unit: str) -> Any:
-    return setting(default, description, unit, ge=0, le=1e12)
+def _price(default: float, description: str, unit: str, **use: Any) -> Any:
+    return setting(default, description, unit, ge=0, le=1e12, **use)
+
+
+def _criterion(*names: str) -> Use:
+    """Under one of these self-cleansing criteria, or with no names under any."""
+    return when(
+        "with rules.self_cleansing" + (f' = "{names[0]}"' if names else ""),
+        lambda o: o.facts.compares_criteria or o.table.self_cleansing in (names or CRITERION_NAMES),
+    )
+
+
+def _cost_model(*names: str) -> Use:
+    return when(f'with costs.model = "{names[0]}"', lambda o: o.table.model in names)
+
+
+_NO_ROUGHNESS = when("for pipes that have no roughness", lambda o: o.facts.lacks_roughness)
+_PIPE_ITEM = _cost_model("ogawa") & without_own("pipe_cost")
+_TRENCH = _cost_model("ogawa", "montes") & without_own("pipe_cost")
+_MANHOLES = NEW_SEWERS & without_own("manhole_cost")
+_STATIONS = (
+    DESIGNING
+    & when("with rules.pumps = true", lambda o: o.settings.rules.pumps)
+    & _cost_model("ogawa", "montes", "meredith", "table")
+)
+_SUMMED = when("for pipes that are given no flow", lambda o: o.facts.sums_flows)
+_PEOPLE = when('with a "population" column', lambda o: o.facts.people) & _SUMMED
 
 
 class Rules(Table):
@@ -105,7 +141,14 @@ class Rules(Table):
         min_length=1,
         max_length=100,
     )
-    roughness: float = setting(0.013, "Manning's n of new pipes.", "s/m^(1/3)", ge=0.001, le=0.1)
+    roughness: float = setting(
+        0.013,
+        "Manning's n of new pipes.",
+        "s/m^(1/3)",
+        ge=0.001,
+        le=0.1,
+        use=NEW_SEWERS | by("convert") & FROM_TABLES & _NO_ROUGHNESS,
+    )
     max_fill: Annotated[ByDiameter, _Within(0.05, 1)] = setting(
         0.85,
         "Greatest depth of flow at design flow, as a share of the diameter. Above 0.82 a pipe "
@@ -168,10 +211,14 @@ class Rules(Table):
         example="en752",
     )
     sewer_type: Literal["wastewater", "stormwater", "combined"] = setting(
-        "wastewater", "Which of a criterion's values applies: wastewater, stormwater or combined."
+        "wastewater",
+        "Which of a criterion's values applies: wastewater, stormwater or combined.",
+        only=_criterion(),
     )
     cleansing_range: Literal["low", "high"] = setting(
-        "high", "Which end applies where a criterion gives a range (lysne, yao): low or high."
+        "high",
+        "Which end applies where a criterion gives a range (lysne, yao): low or high.",
+        only=_criterion("lysne", "yao"),
     )
     atv_velocities: tuple[tuple[Positive, Positive], ...] = setting(
         (),
@@ -179,25 +226,45 @@ class Rules(Table):
         "ATV-DVWK-A 110. The example shows the form only.",
         "m, m/s",
         example=[[0.2, 0.5], [3.0, 2.0]],
+        only=_criterion("atv"),
     )
     sediment_size: float = setting(
-        0.001, "For the sediment criterion: the grain that must keep moving.", "m", gt=0, le=0.1
+        0.001,
+        "For the sediment criterion: the grain that must keep moving.",
+        "m",
+        gt=0,
+        le=0.1,
+        only=_criterion("sediment"),
     )
     sediment_density: float = setting(
-        2650.0, "For the sediment criterion: density of the grains.", "kg/m³", gt=1000, le=20000
+        2650.0,
+        "For the sediment criterion: density of the grains.",
+        "kg/m³",
+        gt=1000,
+        le=20000,
+        only=_criterion("sediment"),
     )
     sediment_shields: float = setting(
-        0.06, "For the sediment criterion: the Shields number at which grains move.", gt=0, le=2
+        0.06,
+        "For the sediment criterion: the Shields number at which grains move.",
+        gt=0,
+        le=2,
+        only=_criterion("sediment"),
     )
-    pumps: bool = setting(True, "Whether `design` and `layout` may build lift stations.")
+    pumps: bool = setting(
+        True, "Whether `design` and `layout` may build lift stations.", use=DESIGNING
+    )
     locked_pipes: tuple[str, ...] = setting(
         (),
         "Existing pipes, which keep their size and levels and cost nothing. In a model, patterns "
         'such as "Main*" and "tag:existing" work too.',
         example=["C1"],
+        use=by("size", "design", "layout"),
     )
     free_outfalls: bool = setting(
-        False, "Let outfalls move to any level, instead of keeping the one that they are given."
+        False,
+        "Let outfalls move to any level, instead of keeping the one that they are given.",
+        only=LEVELS_MOVE,
     )
 
     @field_validator("diameters")
@@ -275,18 +342,30 @@ class Costs(Table):
         "dollars of their day), li-matthew (likewise in yuan, with its own price of a lift "
         "station), or table (your prices by diameter and depth).",
     )
-    wall_thickness: float = setting(0.03, "ogawa, montes: pipe wall.", "m", ge=0, le=1)
-    trench_clearance: float = setting(
-        0.3, "ogawa, montes: working room on each side of the pipe.", "m", ge=0, le=10
+    wall_thickness: float = setting(
+        0.03, "ogawa, montes: pipe wall.", "m", ge=0, le=1, only=_TRENCH
     )
-    excavation: float = _price(25.0, "ogawa: digging the trench.", "per m³")
-    refill: float = _price(18.0, "ogawa: filling it again.", "per m³")
-    sheet_piling: float = _price(22.0, "ogawa: supporting a trench wall.", "per m²")
+    trench_clearance: float = setting(
+        0.3, "ogawa, montes: working room on each side of the pipe.", "m", ge=0, le=10, only=_TRENCH
+    )
+    excavation: float = _price(25.0, "ogawa: digging the trench.", "per m³", only=_PIPE_ITEM)
+    refill: float = _price(18.0, "ogawa: filling it again.", "per m³", only=_PIPE_ITEM)
+    sheet_piling: float = _price(
+        22.0, "ogawa: supporting a trench wall.", "per m²", only=_PIPE_ITEM
+    )
     sheet_piling_depth: float = setting(
-        2.0, "ogawa: a trench deeper than this has both walls supported.", "m", ge=0, le=200
+        2.0,
+        "ogawa: a trench deeper than this has both walls supported.",
+        "m",
+        ge=0,
+        le=200,
+        only=_PIPE_ITEM,
     )
     pipe: tuple[Price, Price, Price] = setting(
-        (15.0, 90.0, 260.0), "ogawa: a, b and c in a + b D + c D², with D in m.", "per m"
+        (15.0, 90.0, 260.0),
+        "ogawa: a, b and c in a + b D + c D², with D in m.",
+        "per m",
+        only=_PIPE_ITEM,
     )
     manhole: PriceByPipe = setting(
         1200.0,
@@ -294,15 +373,21 @@ class Costs(Table):
         "whose pipe is up to that size.",
         "each",
         rows="m",
+        use=_MANHOLES & _cost_model("ogawa"),
     )
     manhole_depth: PriceByPipe = setting(
-        550.0, "ogawa: a manhole's shaft. Or rows, likewise.", "per m", rows="m"
+        550.0,
+        "ogawa: a manhole's shaft. Or rows, likewise.",
+        "per m",
+        rows="m",
+        use=_MANHOLES & _cost_model("ogawa"),
     )
     depths: tuple[Positive, ...] = setting(
         (),
         "table: the depth to invert at which each price band ends, shallowest first.",
         "m",
         example=[2.0, 3.5, 5.0],
+        only=_cost_model("table"),
     )
     pipe_prices: tuple[tuple[Price, ...], ...] = setting(
         (),
@@ -310,12 +395,14 @@ class Costs(Table):
         "per m",
         example=[[0.2, 150, 260, 420], [0.3, 185, 300, 470]],
         rows="m",
+        only=_cost_model("table") & without_own("pipe_cost"),
     )
     manhole_prices: tuple[Price, ...] = setting(
         (),
         "table: a manhole in each band. Left out, manholes are free.",
         "each",
         example=[2200, 3100, 4300],
+        use=_MANHOLES & _cost_model("table"),
     )
     manhole_prices_by_pipe: Annotated[
         tuple[Annotated[tuple[Price, ...], Field(min_length=2)], ...], AfterValidator(_in_bands)
@@ -326,27 +413,51 @@ class Costs(Table):
         "each",
         example=[[0.45, 2200, 3100, 4300], [1.2, 3400, 4800, 6500]],
         rows="m",
+        use=_MANHOLES & _cost_model("table"),
     )
     pump_station: float = _price(
-        60_000.0, "Building any lift station. li-matthew has its own.", "each"
+        60_000.0, "Building any lift station. li-matthew has its own.", "each", use=_STATIONS
     )
     pump_capacity: float = _price(
-        500_000.0, "Added to that: this times (design flow in m³/s) ^ pump_exponent.", "each"
+        500_000.0,
+        "Added to that: this times (design flow in m³/s) ^ pump_exponent.",
+        "each",
+        use=_STATIONS,
     )
-    pump_exponent: float = setting(0.7, "Economy of scale of a lift station.", gt=0, le=2)
+    pump_exponent: float = setting(
+        0.7, "Economy of scale of a lift station.", gt=0, le=2, use=_STATIONS
+    )
     pump_upkeep: float = setting(
-        3.0, "Upkeep, as a share of what the station cost to build.", "% a year", ge=0, le=100
+        3.0,
+        "Upkeep, as a share of what the station cost to build.",
+        "% a year",
+        ge=0,
+        le=100,
+        use=_STATIONS,
     )
-    pump_efficiency: float = setting(0.6, "From wire to water.", ge=0.01, le=1)
+    pump_efficiency: float = setting(0.6, "From wire to water.", ge=0.01, le=1, use=_STATIONS)
     pump_losses: float = setting(
-        2.0, "Head added to the lift, for the sump and the pipework.", "m", ge=0, le=1000
+        2.0,
+        "Head added to the lift, for the sump and the pipework.",
+        "m",
+        ge=0,
+        le=1000,
+        use=_STATIONS,
     )
     pump_utilisation: float = setting(
-        0.3, "Mean flow over a year as a share of design flow. Far lower for storms.", ge=0, le=1
+        0.3,
+        "Mean flow over a year as a share of design flow. Far lower for storms.",
+        ge=0,
+        le=1,
+        use=_STATIONS,
     )
-    energy_price: float = _price(0.2, "Electricity.", "per kWh")
-    discount_rate: float = setting(4.0, "For energy and upkeep.", "% a year", ge=0, le=100)
-    years: int = setting(30, "Period over which energy and upkeep are paid.", "years", ge=0, le=500)
+    energy_price: float = _price(0.2, "Electricity.", "per kWh", use=_STATIONS)
+    discount_rate: float = setting(
+        4.0, "For energy and upkeep.", "% a year", ge=0, le=100, use=_STATIONS
+    )
+    years: int = setting(
+        30, "Period over which energy and upkeep are paid.", "years", ge=0, le=500, use=_STATIONS
+    )
 
     @model_validator(mode="after")
     def _whole_table(self) -> Self:
@@ -378,35 +489,35 @@ class Costs(Table):
             raise ValueError("has both manhole_prices and manhole_prices_by_pipe. Keep one")
         return self
 
-    def unused(self) -> list[str]:
-        """The keys that were changed, but that this model does not read."""
-        trench = ("wall_thickness", "trench_clearance")
-        itemised = ("excavation", "refill", "sheet_piling", "pipe", "manhole")
-        stations = ("pump_", "energy_price", "discount_rate", "years")
-        ignored = {
-            "ogawa": (),
-            "montes": itemised,
-            "li-matthew": trench + itemised + stations,
-        }.get(self.model, trench + itemised)
-        changed = (k for k, f in type(self).model_fields.items() if getattr(self, k) != f.default)
-        return [key for key in changed if key.startswith(ignored) and "_prices" not in key]
-
 
 class Flows(Table):
     """Where design flows come from, for pipes that are given none."""
 
-    per_person: float = setting(150.0, "Mean wastewater flow.", "L/day", ge=0, le=1e5)
+    per_person: float = setting(150.0, "Mean wastewater flow.", "L/day", ge=0, le=1e5, only=_PEOPLE)
     peaking_factor: Annotated[float, Field(ge=1, le=100)] | Literal["harmon"] = setting(
-        3.0, 'Peak over mean wastewater flow, or "harmon" for 1 + 14 / (4 + √(thousands served)).'
+        3.0,
+        'Peak over mean wastewater flow, or "harmon" for 1 + 14 / (4 + √(thousands served)).',
+        only=_PEOPLE,
     )
     infiltration: float = setting(
-        0.0, "Groundwater entering each km of pipe.", "m³/s per km", example=0.0001, ge=0, le=1
+        0.0,
+        "Groundwater entering each km of pipe.",
+        "m³/s per km",
+        example=0.0001,
+        ge=0,
+        le=1,
+        only=_SUMMED,
     )
     runoff_coefficient: float = setting(
-        0.6, "Rational method: C of an area that is given none.", ge=0, le=1
+        0.6, "Rational method: C of an area that is given none.", ge=0, le=1, only=WITH_AREAS
     )
     entry_minutes: float = setting(
-        10.0, "Rational method: the time that runoff takes to reach a pipe.", "min", ge=1, le=1440
+        10.0,
+        "Rational method: the time that runoff takes to reach a pipe.",
+        "min",
+        ge=1,
+        le=1440,
+        only=WITH_AREAS,
     )
     minimum: float = setting(
         0.0,
@@ -415,6 +526,7 @@ class Flows(Table):
         "m³/s",
         ge=0,
         le=100,
+        use=NEW_SEWERS,
     )
 
 

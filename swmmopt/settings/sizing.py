@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from swmmopt.settings.base import Table, setting
+from swmmopt.settings.uses import LEVELS_MOVE
 
 
 class SizeOptions(Table):
@@ -28,6 +29,7 @@ class SizeOptions(Table):
         (),
         "Nodes that keep their level, by name, pattern or tag:NAME. See also rules.locked_pipes.",
         example=["MH12", "tag:existing"],
+        only=LEVELS_MOVE,
     )
     outfall_ground: dict[str, Annotated[float, Field(ge=-1e4, le=1e4)]] = setting(
         {},

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from swmmopt.settings.base import Table, setting
+from swmmopt.settings.uses import works
 
 
 class TankFreeboard(Table):
@@ -14,4 +15,5 @@ class TankFreeboard(Table):
         "m",
         ge=0,
         le=100,
+        use=works("tanks"),
     )

@@ -262,7 +262,8 @@ def test_the_input_tables_are_never_replaced_and_bad_flags_are_named(cli):
     with pytest.raises(swmmopt.InputError, match="--method cost"):
         swmmopt.layout(folder, time_limit=5)
     unused = swmmopt.layout(folder, model=False, config={"gis": {"catchment_width": 40}})
-    assert unused.warnings == ("[gis] is not used, since this network is not a GIS file.",)
+    (warning,) = unused.warnings
+    assert "gis.catchment_width (used with a GIS file)" in warning
 
 
 def test_layers_are_never_labelled_with_another_system_than_their_own():

@@ -84,7 +84,7 @@ def test_from_costs_takes_a_table_of_prices():
 
 
 def test_prices_that_a_command_does_not_read_are_said_to_be_unused():
-    result = swmmopt.check(street(SHORT), config={"costs": {"excavation": 60}})
+    result = swmmopt.price(street(SHORT), "street.inp", config={"costs": {"excavation": 60}})
     assert [w for w in result.warnings if "rates.from_costs" in w]
 
 

@@ -163,8 +163,6 @@ def test_under_us_units_a_bare_length_is_si_and_is_said_to_be():
     assert "took rules.min_cover as 3 m (9.84 ft)." in warning
 
 
-def test_rows_that_stop_short_and_prices_that_are_not_used_are_warned_of():
-    config = {"rules": {"max_fill": [[0.3, 0.6]]}, "costs": {"model": "li-matthew", "years": 9}}
-    unused, short = advice(load_settings(config), SEWER)
-    assert "does not use costs.years" in unused
+def test_rows_that_stop_short_are_warned_of():
+    (short,) = advice(load_settings({"rules": {"max_fill": [[0.3, 0.6]]}}), SEWER)
     assert "max_fill ends at a diameter of 0.3 m" in short

@@ -175,8 +175,6 @@ def _about_flows(network: Network, settings: Settings, curve: Curve | None) -> l
         warnings.append(
             "the areas add no design flow, since [storm] has no IDF curve for the rational method."
         )
-    if settings.storm.replaces_rain and not _has_areas(network):
-        warnings.append('[storm] is not used, since the tables have no "area" column.')
     if settings.storm.series is not None:
         raise InputError("storm.series names a series of a model. Tables need an IDF curve.")
     own = replace(network, pipes=tuple(replace(p, flow=None) for p in network.pipes))

@@ -136,7 +136,8 @@ def verdicts(view: View) -> Iterator[Notice]:
         yield Notice("bad", f"{subject} does not meet the rules: {some(view.misses, 3)}.")
     elif view.has_service:
         storms = "these storms" if view.during else "this storm"
-        yield Notice("good", f"Every service rule is met in {storms}.")
+        checked = f"The service rules that were checked are met in {storms}."
+        yield Notice("good", f"Every service rule is met in {storms}.", checked)
 
 
 def columns(view: View, plans: SchemePlans) -> tuple[list[Block], list[Block]]:

@@ -134,7 +134,7 @@ def _tiles(sewer: Sewer, record: Record, length: str) -> list[Tile]:
 
 def _verdict(record: Record) -> Notice:
     if not record["violations"]:
-        return Notice("good", "Every rule is met.")
+        return Notice("good", "Every rule is met.", "The rules that were checked are met.")
     places: dict[str, list[str]] = {}
     for violation in record["violations"]:
         places.setdefault(violation["rule"], []).append(violation["id"])

@@ -81,10 +81,11 @@ def _notices(report: Report, record: Record, units: Units) -> list[Notice]:
         missed = {each["rule"] for each in record["tolerated"]}
         words = sorted(str(rule_row(rule, "", (), units)[0]).lower() for rule in missed)
         text = (
-            "Every rule that you set is met. These defaults are missed where sizing cannot mend "
-            f"them: {', '.join(words)}. See “What is left”."
+            f"These defaults are missed where sizing cannot mend them: {', '.join(words)}. "
+            "See “What is left”."
         )
-        notices = [Notice("warning", text), *(each for each in notices if each.tone != "good")]
+        verdict = Notice("warning", f"Every rule that you set is met. {text}", text)
+        notices = [verdict, *(each for each in notices if each.tone != "good")]
     if floods := record["remaining"]:
         names, worst = some((flood["node"] for flood in floods), 3), floods[0]
         text = f"Flooding is left at {names}. At {worst['node']}, {worst['reason']}."

@@ -13,6 +13,7 @@ from swmmopt.measures.available import Builder
 from swmmopt.measures.design import Site
 from swmmopt.measures.work import Work
 from swmmopt.methods.rehab.appraisal.defaults import default_prices
+from swmmopt.methods.rehab.appraisal.facts import facts_of
 from swmmopt.methods.rehab.appraisal.records import (
     Cost,
     Flooding,
@@ -46,6 +47,7 @@ def appraise(
         command=command,
         model=problem.model,
         settings=problem.settings,
+        facts=facts_of(problem),
         scenarios=problem.scenarios,
         baselines=problem.baselines,
         audit=problem.audit,

@@ -28,6 +28,7 @@ from swmmopt.requirements.base import TRACE_VOLUME, Violation
 from swmmopt.requirements.overflows import OverflowOptions
 from swmmopt.schemes.scheme import Scheme
 from swmmopt.settings.schema import Settings
+from swmmopt.settings.uses import Facts
 from swmmopt.units import Units
 
 
@@ -68,6 +69,7 @@ class Appraisal:
     # Today, and what was asked
     model: Model
     settings: Settings
+    facts: Facts
     scenarios: tuple[Scenario, ...]
     baselines: tuple[Run, ...]
     audit: Audit
