@@ -6,8 +6,9 @@ import secrets
 import shutil
 import stat
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
 
@@ -55,8 +56,36 @@ def cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(f"{path} cannot be written ({error.strerror or error}). {remedy}")
 
 
+class ReadOnce:
+    """Some of the user's files. While this is `in_use`, each is read from the disk only once."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        self.content: dict[Path, bytes | None] = dict.fromkeys(path.absolute() for path in paths)
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        token = _read_once.set(self)
+        try:
+            yield
+        finally:
+            _read_once.reset(token)
+
+
+_read_once: ContextVar[ReadOnce | None] = ContextVar("read_once", default=None)
+
+
 def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     """A user's file, or an error that says why not."""
+    held = _read_once.get()
+    if not held or path.absolute() not in held.content:
+        return _read(path, most)
+    data = held.content[path.absolute()]
+    if data is None or len(data) > most:
+        data = held.content[path.absolute()] = _read(path, most)
+    return data
+
+
+def _read(path: Path, most: int) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the file itself.")

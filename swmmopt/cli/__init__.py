@@ -3,13 +3,13 @@
 Modules here import the library inside their functions, so that `--help` is instant.
 """
 
-import io
 import sys
 from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
 
+from swmmopt.cli.streams import tolerant_streams
 from swmmopt.errors import InfeasibleError, SwmmoptError
 from swmmopt.files import shortage
 from swmmopt.version import __version__
@@ -64,12 +64,16 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A redirected Windows console cannot encode m³ or every node's name.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    with tolerant_streams():
+        _run()
+
+
+def _run() -> None:
     try:
-        build_app()(prog_name="swmmopt")
+        try:
+            build_app()(prog_name="swmmopt")
+        finally:
+            sys.stdout.flush()
     except SwmmoptError as error:
         _fail(str(error), 3 if isinstance(error, InfeasibleError) else 2)
     except OSError as error:  # a name too long, a folder that may not be entered, a lost drive

@@ -31,7 +31,7 @@ def command(
     if result.schemes:
         finish(result, lambda: print_comparison(result), as_json=as_json, quiet=quiet)
         return
-    print_misses(result, "warning: the scheme misses the service rules")
+    print_misses(result, "warning: the scheme misses the rules")
 
     def summary() -> None:
         print_scheme(result)

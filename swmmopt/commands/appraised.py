@@ -62,6 +62,7 @@ class AppraisedResult(Result):
         flood_volume_m3: A pair: the sum over all nodes.
         continuity_error_pct: A pair: the engine's error in the mass balance of the routing.
         worst_level_rise_m: The greatest rise in any node's flood depth, in any storm.
+        made_worse: The nodes whose flood is deeper or larger with the works, in any storm.
         outfalls: What leaves at each outfall.
         overflows: What each of `overflows.nodes` spills, in each storm.
         violations: The guards and service rules that are missed.
@@ -142,6 +143,10 @@ class AppraisedResult(Result):
         return self._appraisal.worst_level_rise_m
 
     @property
+    def made_worse(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(row.node for row in self._appraisal.made_worse))
+
+    @property
     def outfalls(self) -> tuple[Outfall, ...]:
         return self.storms[-1].outfalls
 
@@ -178,6 +183,7 @@ class AppraisedResult(Result):
             "flood_volume_m3": list(self.flood_volume_m3),
             "continuity_error_pct": list(self.continuity_error_pct),
             "worst_level_rise_m": self.worst_level_rise_m,
+            "made_worse": list(self.made_worse),
             "works": [{k: v for k, v in plain(w).items() if v is not None} for w in self.works],
             "outfalls": plain(self.outfalls),
             "overflows": plain(self.overflows),

@@ -2,14 +2,17 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from swmmopt.all_settings import as_released, schema
 from swmmopt.commands.appraised import settings_files, tables_read
 from swmmopt.commands.folder import RESULT_FILE, is_as_written
+from swmmopt.commands.rehab_result import RehabResult
 from swmmopt.commands.source import Source
 from swmmopt.custom import Custom
 from swmmopt.engine.version import engine_version
@@ -26,6 +29,7 @@ CHECKPOINT = "checkpoint.sqlite"
 
 # These change where or for how long a search runs, but not its course.
 _FREE = {"workers", "scheduler", "time_limit"}
+FINISHED = ("stalled", "max_sims")  # the values of `stopped_by` that leave nothing to continue
 _SEEDS = 3  # of the best stored schemes, from which a search goes on after an upgrade; tuning
 UPGRADED = (
     "Another version of swmmopt began this search, and the search has changed since. It keeps the "
@@ -40,10 +44,9 @@ def identity(
     """All that the course of a search depends on, in parts small enough to name a change."""
     document = source.model.document
     files: dict[str, str] = {}
-    paths = dict.fromkeys((*source.inputs[1:], *settings_files(settings)))
-    for path in paths:  # two may have the same name
-        digest = _digest(read_bytes(path, MAX_EXTERNAL_BYTES))
-        files[path.name] = files.get(path.name, "") + digest
+    for path in dict.fromkeys((*source.digests, *settings_files(settings))):
+        digest = source.digests.get(path, "")[:16] or _digest(read_bytes(path, MAX_EXTERNAL_BYTES))
+        files[path.name] = files.get(path.name, "") + digest  # two may have the same name
     return {
         "model": source.sha256,
         "sections": {
@@ -89,12 +92,38 @@ def starts_to_resume(
     return [then if is_our_result(now) else now for then, now in zip(stored, given, strict=True)]
 
 
+@dataclass(frozen=True)
+class Found:
+    """The result that stands in a folder."""
+
+    scheme: Scheme
+    finished: bool
+    input_sha256: str
+    objective: float
+
+    def is_of(self, result: RehabResult) -> bool:
+        """Whether it has that scheme, in that model, with those figures."""
+        same = [w.identity for w in self.scheme.works] == [w.identity for w in result.scheme.works]
+        same_model = self.input_sha256 == result.input_sha256
+        return same and same_model and math.isclose(self.objective, result.objective, rel_tol=1e-6)
+
+
+def found_in(folder: Path) -> Found | None:
+    """None if there is none that can be read, as after a search that was killed."""
+    with suppress(InputError, ValueError, LookupError):
+        scheme = Scheme.load(folder / RESULT_FILE)
+        result = json.loads(read_bytes(folder / RESULT_FILE))
+        finished = result["stopped_by"] in FINISHED
+        return Found(scheme, finished, result["input_sha256"], result["objective"])
+    return None
+
+
 def upgraded(earlier: Mapping[str, Any], checkpoint: Path, budget: float | None) -> dict[str, Any]:
     """The identity of another version's search, as this one goes on with it: with `seeds`, which
     are the folder's result and the best stored schemes."""
     seeds = [Scheme(works) for works in best_schemes(checkpoint, budget, _SEEDS)]
-    with suppress(InputError):  # a search that was killed has no result
-        seeds.insert(0, Scheme.load(checkpoint.parent / RESULT_FILE))
+    if found := found_in(checkpoint.parent):
+        seeds.insert(0, found.scheme)
     unpinned = [[{"kind": w.kind, "id": w.id, **w.sizes} for w in seed.works] for seed in seeds]
     return {**earlier, "version": __version__, "seeds": [*earlier.get("seeds", ()), *unpinned]}
 

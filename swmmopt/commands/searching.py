@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from swmmopt.commands.inputs import Inputs
 from swmmopt.commands.pricing import names_of, paths_of
 from swmmopt.commands.rehab_result import RehabResult, search_record
-from swmmopt.errors import some
+from swmmopt.errors import InputError, some
 from swmmopt.measures.design import Design, fingerprint
 from swmmopt.methods.rehab.appraisal.cautions import cautions
 from swmmopt.methods.rehab.appraisal.figures import appraise
@@ -32,7 +33,8 @@ class Searching:
     def __init__(
         self, problem: Problem, tuning: Tuning, starts: Sequence[Scheme], seeds: Sequence[Scheme]
     ) -> None:
-        self._problem, self._tuning, self._starts = problem, tuning, starts
+        self._problem, self._tuning, self._starts, self._seeds = problem, tuning, starts, seeds
+        self._fallbacks: list[Design] = []
         measures = problem.measures
         placed = place_starts([*starts, *seeds], measures, problem.settings.search.budget)
         self._warnings = placed.warnings
@@ -47,6 +49,19 @@ class Searching:
         ]
         self._verifier: Verifier | None = None
         self._solution: Solution | None = nothing_to_do(problem, self._first[0])
+
+    def fall_back_on(self, scheme: Scheme) -> None:
+        """A scheme that is handed over unless the search ends better. It does not steer the search.
+
+        One that this search may not build is passed over.
+        """
+        measures, own = self._problem.measures, self._problem.anew().measures
+        unpinned = Scheme({"kind": work.kind, "id": work.id, **work.sizes} for work in scheme.works)
+        with suppress(InputError):
+            design = place_starts([*self._starts, *self._seeds, unpinned], own, None).designs[-1]
+            on_offer = design.keys() <= measures.sizes.keys()
+            if on_offer and own.by_name(design) == measures.by_name(design):
+                self._fallbacks.append(design)
 
     @property
     def best(self) -> Scheme:
@@ -68,7 +83,7 @@ class Searching:
         problem = self._problem
         if self._solution is None:
             self._verifier = Verifier(problem, archive(), self._tuning, self._first, report, stop)
-            self._solution = solve(self._verifier)
+            self._solution = solve(self._verifier, self._fallbacks)
         solution = self._solution
         stress = self._stress(solution, report, stop)
         name = f"Rehabilitation of {problem.model.name}"

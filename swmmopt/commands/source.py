@@ -4,6 +4,7 @@ import hashlib
 import os
 import shutil
 import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from swmmopt.engine.simulate import engine_objections
 from swmmopt.errors import InputError
 from swmmopt.files import read_bytes
 from swmmopt.inp.document import Document, ModelError
-from swmmopt.inp.external import check_files, files_read
+from swmmopt.inp.external import check_files, with_its_files
 from swmmopt.inp.model import Model
 from swmmopt.inp.read import parse_model
 from swmmopt.inp.repair import repair
@@ -28,6 +29,7 @@ class Source:
     stem: str
     sha256: str
     inputs: tuple[Path, ...]  # the model's file and those it reads
+    digests: Mapping[Path, str]  # of those it reads, as they were when it was opened
 
 
 def open_model(source: ModelSource, encoding: str | None = None) -> Source:
@@ -41,7 +43,7 @@ def open_model(source: ModelSource, encoding: str | None = None) -> Source:
         objections = engine_objections(document)
         raise InputError(f"{error}\nSWMM says:\n{objections}" if objections else error) from None
     try:
-        inputs = (path.absolute(), *files_read(model))
+        model, digests = with_its_files(model)
     except ModelError as error:
         if not _is_swmm_api(source):
             raise
@@ -50,7 +52,9 @@ def open_model(source: ModelSource, encoding: str | None = None) -> Source:
             "path absolute, or give the .inp file itself."
         ) from None
     model = replace(model, warnings=(*model.warnings, *check_files(model)))
-    return Source(model, path.stem, hashlib.sha256(data).hexdigest(), inputs)
+    return Source(
+        model, path.stem, hashlib.sha256(data).hexdigest(), (path.absolute(), *digests), digests
+    )
 
 
 def _content(source: ModelSource) -> tuple[bytes, Path]:

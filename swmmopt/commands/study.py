@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from swmmopt.all_settings import as_released, with_search
 from swmmopt.commands import checkpoint as checkpoints
-from swmmopt.commands.appraised import FILES, AppraisedResult, CheckResult
+from swmmopt.commands.appraised import FILES, AppraisedResult, CheckResult, settings_files
 from swmmopt.commands.folder import StrPath, check_output, holds_output
 from swmmopt.commands.inputs import Inputs, read_inputs
 from swmmopt.commands.price_result import PriceResult
@@ -25,6 +25,7 @@ from swmmopt.engine.pool import Pool, Runner, available_cores
 from swmmopt.engine.simulate import succeeded
 from swmmopt.engine.stage import Staged
 from swmmopt.errors import InputError, did_you_mean
+from swmmopt.files import ReadOnce
 from swmmopt.inp.difference import require_same_network
 from swmmopt.inp.external import portable_files
 from swmmopt.methods.rehab.appraisal.cautions import cautions
@@ -34,7 +35,7 @@ from swmmopt.methods.rehab.evaluation.archive import Archive
 from swmmopt.methods.rehab.problem import Problem, record
 from swmmopt.methods.rehab.tuning import Tuning
 from swmmopt.progress import Progress, Reporter, Stop
-from swmmopt.report.backdrop import read_backdrops
+from swmmopt.report.backdrop import backdrop_files, read_backdrops
 from swmmopt.schemes.placing import place
 from swmmopt.schemes.reading import SCHEME_FILE
 from swmmopt.schemes.scheme import Scheme, SchemeSource, is_scheme, open_scheme
@@ -49,8 +50,9 @@ AnyScheme = SchemeSource | AppraisedResult
 class Study:
     """A model to work on: price schemes in it, search from them, and look at its flows.
 
-    It runs today's network once, and keeps its workers until it is closed, so use it in a `with`
-    block. Any thread may call it, and calls wait their turn; but `stop` and `best` never wait.
+    It reads each input once, runs today's network once, and keeps its workers until it is closed,
+    so use it in a `with` block. Any thread may call it. Calls wait their turn, except `stop` and
+    `best`.
 
     Args:
         model: The path of an `.inp` file, a swmm-api `SwmmInput` or a swmmio `Model`.
@@ -88,6 +90,9 @@ class Study:
     def _open(self, inputs: Inputs, to_search: bool) -> None:
         self._inputs, self._to_search, self._tuning = inputs, to_search, Tuning()
         self._lock, self._stop, self._held = threading.RLock(), Stop(), ExitStack()
+        self._files = ReadOnce(
+            (*settings_files(inputs.settings), *backdrop_files(inputs.settings.report))
+        )
         self._closed = False
         self._runner: Runner | None = None
         self._today: Problem | None = None
@@ -229,7 +234,10 @@ class Study:
             if resume and not earlier:
                 warnings.append("There was no search to resume, so a new one was started.")
             seeds = [Scheme(works, "the best so far") for works in made_from.get("seeds", ())]
+            found = checkpoints.found_in(folder) if folder and earlier else None
             self._searching = Searching(self._problem(settings), self._tuning, starts, seeds)
+            if found:
+                self._searching.fall_back_on(found.scheme)
             if folder and not earlier:
                 archives.discard(folder / checkpoints.CHECKPOINT)
             result = self._searching.run(
@@ -241,7 +249,8 @@ class Study:
                 started,
             )
         if folder:
-            _save(result, folder, force)
+            with self._files.in_use():
+                return _saved(result, folder, force, found)
         return result
 
     def stop(self) -> None:
@@ -262,7 +271,7 @@ class Study:
 
     @contextmanager
     def _turn(self) -> Iterator[None]:
-        with self._lock:
+        with self._lock, self._files.in_use():
             if self._closed:
                 raise InputError("this study is closed. Use it within its `with` block.")
             yield
@@ -370,10 +379,22 @@ def _listed(given: Any) -> list[Any]:
     return list(given) if several else [] if given is None else [given]
 
 
-def _save(result: RehabResult, folder: Path, force: bool) -> None:
+def _saved(
+    result: RehabResult, folder: Path, force: bool, found: checkpoints.Found | None
+) -> RehabResult:
+    """`found` is the result that a resumed search found in the folder."""
+    finished = result.stopped_by in checkpoints.FINISHED
+    if found and found.finished and not finished and found.is_of(result):
+        # They have the same scheme, but a search that was cut short says less about it.
+        archives.empty(folder / checkpoints.CHECKPOINT)
+        kept = (
+            f"This search found nothing better, so the finished results in {folder} are unchanged."
+        )
+        return replace(result, warnings=(kept, *result.warnings))
     try:
         result.save(folder, force=force)
     except InputError as error:
         raise InputError(f"{error} The search is kept: --resume continues it.") from error
-    if result.stopped_by in ("stalled", "max_sims"):
+    if finished:
         archives.empty(folder / checkpoints.CHECKPOINT)
+    return result

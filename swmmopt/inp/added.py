@@ -8,6 +8,9 @@ class AddedNode:
     id: str
     host: int  # the node of the original model that feeds it, where its overflow counts
     starts_empty: bool = True  # in a hot start; otherwise it starts at its host's depth
+    is_outfall: bool = False
+    from_sewer: bool = True  # today's network drains to it
+    sealed: float = 0.0  # m by which its water can rise above its rim
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """How one model differs from another, whatever saving it again has done to its layout."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from swmmopt.errors import InputError, some
@@ -58,11 +58,18 @@ class Difference:
     def added(self) -> Added:
         old, new = self.old, self.new
         between = {(link.up, link.down): i for i, link in enumerate(old.links)}
+        fed = _downstream_of(new, (i for i in range(len(new.nodes)) if self.in_old(i) is not None))
         nodes = (
             AddedNode(
-                node.id, self.hosts.get(new.node_index(node.id) or 0, 0), node.kind == "storage"
+                node.id,
+                self.hosts.get(index, 0),
+                node.kind == "storage",
+                node.kind == "outfall",
+                index in fed,
+                node.spill_depth - node.depth,
             )
             for node in self.new_nodes
+            for index in [new.node_index(node.id) or 0]
         )
         links = (
             AddedLink(
@@ -97,6 +104,14 @@ class Difference:
     def remark(self, text: str) -> None:
         """Something that the price of the scheme leaves out."""
         self.remarks.append(text)
+
+
+def _downstream_of(model: Model, nodes: Iterable[int]) -> set[int]:
+    found = edge = set(nodes)
+    while edge:
+        edge = {model.links[k].down for node in edge for k in model.outgoing[node]} - found
+        found = found | edge
+    return found
 
 
 def require_same_network(old: Model, new: Model) -> None:

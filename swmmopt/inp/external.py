@@ -1,8 +1,9 @@
 """The files that a model reads and writes, and how they travel with a copy of it."""
 
 import codecs
+import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 from swmmopt.decoding import decode
@@ -82,6 +83,21 @@ def content(reference: Reference, model: Model) -> bytes:
     return _plain_text(data) if reference.kind in _TEXT_KINDS else data
 
 
+def with_its_files(model: Model) -> tuple[Model, dict[Path, str]]:
+    """The model with a copy of each file that it reads, and the SHA-256 of each as it is on disk.
+
+    From then on, no change to those files can reach a run.
+    """
+    copies, digests = {}, {}
+    for reference in references(model.document):
+        if not (reference.written or reference.path in copies):
+            path = locate(reference, model.document, model.folder)
+            data = read_bytes(path, MAX_EXTERNAL_BYTES)
+            copies[reference.path] = _plain_text(data) if reference.kind in _TEXT_KINDS else data
+            digests[path] = hashlib.sha256(data).hexdigest()
+    return replace(model, attachments=copies), digests
+
+
 def check_files(model: Model) -> list[str]:
     """Refuse files that would crash the engine; warn of those read other than as written."""
     warnings = []
@@ -136,15 +152,6 @@ def _require_decimal_points(data: bytes, path: Path) -> None:
                 f"{value.partition(',')[0] or 0}. Write the file's numbers with a decimal point, "
                 "and no separator of thousands."
             )
-
-
-def files_read(model: Model) -> list[Path]:
-    """The user's files that a run of the model depends on."""
-    return [
-        locate(reference, model.document, model.folder)
-        for reference in references(model.document)
-        if not reference.written and reference.path not in model.attachments
-    ]
 
 
 def portable_files(model: Model, name: str) -> dict[str, bytes]:

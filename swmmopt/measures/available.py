@@ -17,7 +17,7 @@ from swmmopt.inp.model import Model
 from swmmopt.inp.positional import PositionalFiles
 from swmmopt.inp.read import revised
 from swmmopt.measures.base import MEASURES, Assumption, Context, Measure, Place
-from swmmopt.measures.design import Design, Site
+from swmmopt.measures.design import Design, Site, difference
 from swmmopt.measures.effects import Effect, Rating, Storage
 from swmmopt.measures.work import Work
 
@@ -172,6 +172,22 @@ class Measures:
             if measure.coupled:
                 design = self.legal(measure.completed(design))
         return self.legal(design) if self.coupled else design
+
+    def may_stand(self, design: Design) -> bool:
+        """Whether it has every pinned work, and keeps the rules that tie works together."""
+        if not self.pinned.items() <= design.items():
+            return False
+        return not self.uncompleted(design)
+
+    def uncompleted(self, design: Design) -> dict[Site, str]:
+        """The unpinned works that break such a rule, or that one lacks, each with its setting."""
+        found = {}
+        for measure in (measure for measure in self if measure.coupled):
+            # What the pins alone would need is the user's own choice.
+            excused = {*self.pinned, *dict(difference(self.pinned, measure.completed(self.pinned)))}
+            changes = dict(difference(design, measure.completed(design)))
+            found |= dict.fromkeys(changes.keys() - excused, measure.coupled)
+        return found
 
     def spoiled_by(self, design: Design) -> frozenset[Assumption]:
         kinds = {kind for kind, _ in design}

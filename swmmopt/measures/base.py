@@ -190,9 +190,9 @@ class Measure(ABC):
         return True
 
     @property
-    def coupled(self) -> bool:
-        """Whether `completed` can change a design."""
-        return False
+    def coupled(self) -> str:
+        """The setting for which `completed` can change a design; empty if it never does."""
+        return ""
 
     def completed(self, design: Design) -> Design:
         """The nearest design that keeps those of its rules that tie several works together."""
@@ -257,8 +257,13 @@ class Measure(ABC):
 
     def within_limits(self, index: int, size: float) -> float:
         """The nearest size that keeps the user's limits; 0 if none does."""
-        limited = self.options.model_fields_set.intersection(self.size_limits)
-        return min(size, max(self.sizes(index), default=0.0)) if limited else size
+        return min(size, max(self.sizes(index), default=0.0)) if self.limits_given else size
+
+    @property
+    def limits_given(self) -> list[str]:
+        """Those of the settings that cap its sizes which the user has set."""
+        given = self.options.model_fields_set
+        return [f"{self.name}.{key}" for key in self.size_limits if key in given]
 
     # Words and figures
 

@@ -132,6 +132,7 @@ class Control(Measure):
     Options = Controls
     options: Controls
     Sizes = ControlEntry
+    size_limits = ("min_opening",)
     default_in = ("guided",)
     symbol, linear = Symbol("Control", "diamond", "ink"), True
     figures: ClassVar = {

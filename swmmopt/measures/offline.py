@@ -198,7 +198,7 @@ class OfflineTank(Measure):
         return f"the settings of [offline] and [tanks] allow no off-line tank at {name}"
 
     @property
-    def coupled(self) -> bool:
+    def coupled(self) -> str:
         return self._tanks.coupled
 
     def completed(self, design: Design) -> Design:
@@ -316,6 +316,12 @@ class OfflineTank(Measure):
             )
         if floor > min(crest, rim - _LEAST_RISE):
             raise Refused("floor", f"its floor must lie below its crest, {sill}. Give a level.")
+        if entry.outlet_diameter and floor < node.invert - _LEAST_RISE:
+            raise Refused(
+                "outlet_diameter",
+                f"its floor is below the sewer's invert, {invert}, so it cannot empty by gravity. "
+                "Raise the floor, or take the outlet out to have it pumped.",
+            )
         pumped = usual.pumped if entry.floor is None else floor < node.invert or not dynamic
         pumped = bool(entry.pump) or (pumped and not entry.outlet_diameter)
         water = min(max(usual.top, crest + _LEAST_RISE), rim)
@@ -328,6 +334,10 @@ class OfflineTank(Measure):
         if not own and options.allow is None:
             own = lock_on(nodes, index, online.allow, online.lock, "tanks")
         return own or self._tanks.no_land(index)
+
+    @property
+    def limits_given(self) -> list[str]:
+        return self._tanks.limits_given
 
     def within_limits(self, index: int, size: float) -> float:
         return self._tanks.within_land(index, size, self._layout(index).depth)
@@ -412,7 +422,8 @@ class OfflineTank(Measure):
         above = (links[i].up for i in model.incoming[index] if links[i].kind == "conduit")
         rims = (model.nodes[n].invert + depth[n] for n in (index, *above))
         dry = node.invert + self.context.dry_depth(index) + _LEAST_RISE
-        return float(min([peak, *(level for level in (*crests, *rims) if level > dry)]))
+        highest = node.invert + depth[index] - self._tanks.options.freeboard
+        return float(min([peak, highest, *(level for level in (*crests, *rims) if level > dry)]))
 
     def _plan(self, index: int) -> _Layout:
         node, options = self.model.nodes[index], self.options

@@ -214,6 +214,7 @@ class Option(Measure):
         super().__init__(context)
         self._offers = self.options.offers
         self._alternatives = [_Alternative(self.model, offer) for offer in self._offers]
+        self._unchecked: set[int] = set()  # named in a scheme that does not say what they change
         self._owned: dict[tuple[Document, str], dict[str, list[Row]]] = {}
 
     def sites(self) -> Iterable[int]:
@@ -299,6 +300,9 @@ class Option(Measure):
         index = keys.index(key(entry.id))
         alternative = _Alternative(self.model, self._offers[index], entry.elements)
         self._alternatives[index] = alternative
+        self._unchecked = (self._unchecked - {index}) | (
+            {index} if entry.elements is None else set()
+        )
         return index, 1.0
 
     def misfit(self, index: int, size: float, design: Design) -> str:
@@ -333,6 +337,15 @@ class Option(Measure):
         return False
 
     def cautions(self, design: Design, runs: Sequence[Run]) -> Iterator[str]:
+        for index in sorted(self._unchecked.intersection(self.works_in(design))):
+            alternative = self._alternatives[index]
+            if had := [c.title for c in alternative.changes if self._rows(self.model.document, c)]:
+                yield (
+                    f"The option {self.name_of(index)} takes these rows from "
+                    f"{alternative.model.name}, in place of the model's own: {some(had, 8)}. If "
+                    "any is an older calibration and no work, give the option its `elements` in "
+                    "the scheme file, without that one."
+                )
         for alternative in self._alternatives:
             if alternative.left_out:
                 sections = some(f"[{section}]" for section in alternative.left_out)

@@ -204,6 +204,13 @@ def require_room(context: Context, ends: Iterable[tuple[int, float]], diameter: 
         node = context.model.nodes[index]
         room = node.invert + float(context.depth[index]) - invert
         has_ground = node.kind == "junction" and not context.has_no_ground(index)
+        if node.kind != "outfall" and room <= 0:
+            level, rim = (context.units.text(z, "m", ",.2f") for z in (invert, invert + room))
+            raise Refused(
+                "",
+                f"its invert at {node.id}, {level}, is above the rim there, {rim}. A bare figure "
+                'is in metres: give any other unit, as in "507 ft".',
+            )
         if has_ground and diameter > room + LEVEL_TOLERANCE:
             size, most = map(context.units.diameter_text, (diameter, room))
             raise Refused(
@@ -221,6 +228,7 @@ class Pipe(Measure):
     Options = Pipes
     options: Pipes
     Sizes = PipeEntry
+    size_limits = ("min_cover",)
     default_in = ("guided", "ga", "reduced")
     symbol, linear = Symbol("New pipe", "line", "orange"), True
     figures: ClassVar = {
@@ -291,8 +299,8 @@ class Pipe(Measure):
         )
 
     @property
-    def coupled(self) -> bool:
-        return not self.options.into_smaller
+    def coupled(self) -> str:
+        return "" if self.options.into_smaller else "pipes.into_smaller"
 
     def completed(self, design: Design) -> Design:
         """Each new pipe has one as large below it, or else is no larger than the one there."""

@@ -251,7 +251,7 @@ class Regulator(Measure):
     def within_limits(self, index: int, size: float) -> float:
         section, sizes = self._sections[index // 2], self.sizes(index)
         had = section.height if index % 2 or section.shape == "CIRCULAR" else section.width
-        if not self.options.model_fields_set.intersection(self.size_limits):
+        if not self.limits_given:
             return size
         nearest = min(max(size, min([had, *sizes])), max([had, *sizes]))
         return 0.0 if nearest == had else nearest

@@ -180,6 +180,7 @@ class ReliefPipe(Measure):
     Options = Relief
     options: Relief
     Sizes = ReliefEntry
+    size_limits = ("max_diameter", "max_barrels")
     may_clash = True
     symbol, linear = Symbol("Relief pipe", "line", "purple"), True
     figures: ClassVar = {
@@ -279,6 +280,7 @@ class ReliefPipe(Measure):
         line = laid.line
         figures = line.inverts, line.length, line.roughness
         name = construction.add_parallel_conduit(index, laid.diameter, laid.count, figures)
+        self._divide(construction, link.up, name)
         for row in model.document.named("LOSSES", link.id)[-1:]:  # its flap gate above all
             construction.edit.add("LOSSES", [name, *row.tokens[1:5]])
 
@@ -366,8 +368,7 @@ class ReliefPipe(Measure):
                 f"SWMM takes no second link beside {entry.id}. Leave out the diameter, and give "
                 "the number of barrels like today's.",
             )
-        # Without backwater a second pipe needs a divider, as a route has.
-        return index if model.routing == "DYNWAVE" else self._new_route(self._line(index))
+        return index
 
     def _route_of(self, entry: ReliefEntry) -> int:
         model = self.model
@@ -412,6 +413,10 @@ class ReliefPipe(Measure):
         if index >= self._first_route:
             return ""
         return lock_on_link(self.context, index, self.options.allow, self.options.lock, self.name)
+
+    @property
+    def limits_given(self) -> list[str]:
+        return super().limits_given + self._pipes.limits_given
 
     def within_limits(self, index: int, size: float) -> float:
         laid, options = self._laid(index, size), self.options
@@ -597,9 +602,14 @@ class ReliefPipe(Measure):
         )
         if end.kind == "outfall":
             construction.relies_on(end.row)
-        if self.context.can_divide(up):
-            construction.make_divider(up, name)
-        elif model.routing != "DYNWAVE" and start.kind != "storage":
+        self._divide(construction, up, name)
+
+    def _divide(self, construction: Construction, node: int, pipe: str) -> None:
+        """Without backwater, water takes a second way out of a junction only at a divider."""
+        start = construction.model.nodes[node]
+        if self.context.can_divide(node):
+            construction.make_divider(node, pipe)
+        elif self.model.routing != "DYNWAVE" and start.kind != "storage":
             construction.relies_on(start.row)
 
     def _site_for(self, line: _Line, taken: Iterable[int]) -> int:

@@ -24,6 +24,7 @@ from swmmopt.measures.effects import Storage
 from swmmopt.measures.entry import (
     Entry,
     Refused,
+    is_same,
     node_named,
     snapped,
 )
@@ -156,6 +157,7 @@ class Tank(Measure):
     Options = Tanks
     options: Tanks
     Sizes = TankEntry
+    size_limits = ("max_area", "limits", "max_volume", "sites")
     default_in = ("guided", "ga", "reduced")
     symbol, linear = Symbol("Tank", "square", "green"), False
     figures: ClassVar = {
@@ -223,8 +225,8 @@ class Tank(Measure):
         return ""
 
     @property
-    def coupled(self) -> bool:
-        return any(len(plot.nodes) > 1 for plot in self._plots.values())
+    def coupled(self) -> str:
+        return "tanks.sites" * any(len(plot.nodes) > 1 for plot in self._plots.values())
 
     def completed(self, design: Design) -> Design:
         return self.on_plots(design, (self.kind,))
@@ -310,7 +312,11 @@ class Tank(Measure):
         """The area, or the largest on offer if it passes a limit that the user gave."""
         given = self.options.model_fields_set
         most = self._most_area(index, depth, self.options.max_area if "max_area" in given else area)
-        return area if area <= most else max(self.areas(index, depth), default=0.0)
+        return (
+            area
+            if area <= most or is_same(area, most)
+            else max(self.areas(index, depth), default=0.0)
+        )
 
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
         node, depth = self.model.nodes[index], self._depth(index)

@@ -14,6 +14,10 @@ def describe(work: Work, units: Units) -> str:
 
 
 def describe_violation(miss: Violation, units: Units, *, name_storm: bool) -> str:
+    if miss.work:
+        fault = "stands where {} allows none" if miss.rule == "lock" else "does not keep {}"
+        kind, _, name = miss.work.partition(" ")
+        return f"the {MEASURES[kind].noun} at {name} {fault.format(miss.setting)}"
     factor, label = {
         "m": (units.length, units.length_label),
         "m/s": (units.length, f"{units.length_label}/s"),
@@ -28,11 +32,11 @@ def describe_violation(miss: Violation, units: Units, *, name_storm: bool) -> st
 
 
 def describe_misses(appraisal: Appraisal, *, guards: bool | None = None) -> list[str]:
-    """Each violation in words: only of guards, only of service rules, or with None of both."""
+    """Each violation in words: only of guards, only of the other rules, or with None of both."""
     return [
         describe_violation(miss, appraisal.units, name_storm=appraisal.names_storms)
         for miss in appraisal.violations
-        if guards in (None, REQUIREMENTS[miss.rule].is_guard())
+        if guards in (None, not miss.work and REQUIREMENTS[miss.rule].is_guard())
     ]
 
 

@@ -23,6 +23,7 @@ from swmmopt.units import Units
 
 # Less than this is the engine's rounding, not a flood.
 TRACE_VOLUME = 0.01  # m³
+SAME_PERIOD = 1.01  # return periods within this factor are one, as 0.167 years is two months
 # Any miss counts at least this much, so that a search does not settle just beyond a limit.
 # Stored checkpoints hold sums of these sizes.
 _LEAST_BREACH = 0.5
@@ -88,7 +89,7 @@ class Today:
                 f"{name} needs storms with return periods. "
                 "Set storm.return_period, or list [[storms]]."
             )
-        return self.return_period <= period
+        return self.return_period <= period * SAME_PERIOD
 
     def dry_depths(self, tanks: Sequence[int], added: Added) -> dict[int, float]:
         """The dry-weather depth of each of `tanks`, and of each tank that a design adds."""
@@ -153,13 +154,16 @@ class Violation:
     """A guard or service rule that is missed.
 
     Attributes:
-        rule: Which: "level_rise", "continuity", "no_flooding", "freeboard" and so on.
+        rule: Which: "level_rise", "continuity", "no_flooding", "freeboard" and so on; or
+            "lock" or "size_limit", for a work that the settings do not allow.
         node: Where. For a rule on links, the node that the link leaves. Empty for the whole model.
         storm: The name of the storm.
         value: The figure reached, in `unit`.
         limit: The most allowed, in `unit`; for freeboard, the least.
         unit: An SI unit, or "h", "points" or "spills".
         link: The link, for a rule on links; otherwise empty.
+        work: For a work that is not allowed, its kind and id; otherwise empty.
+        setting: The setting that does not allow it.
     """
 
     rule: str
@@ -169,6 +173,8 @@ class Violation:
     limit: float
     unit: str
     link: str = ""
+    work: str = ""
+    setting: str = ""
 
 
 class Requirement(ABC):
@@ -194,6 +200,11 @@ class Requirement(ABC):
     def extra_hours(cls, settings: Settings) -> float:
         """How much longer than the model's own a simulation must be, to see whether it holds."""
         return 0.0
+
+    @classmethod
+    def rarest_storm(cls, settings: Settings) -> tuple[str, float] | None:
+        """If it holds only up to a return period: the setting that says so, and that period."""
+        return None
 
     @property
     @abstractmethod

@@ -16,6 +16,7 @@ from swmmopt.requirements.base import (
     Service,
 )
 from swmmopt.settings.base import setting
+from swmmopt.settings.schema import Settings
 from swmmopt.units import Units
 
 _TYPICAL_MISS = 0.5  # m; tuning
@@ -39,6 +40,11 @@ class Freeboard(Requirement):
     kind, order, unit = "freeboard", 12, "m"
     Options = Options
 
+    @classmethod
+    def rarest_storm(cls, settings: Settings) -> tuple[str, float] | None:
+        period = settings.table(Options).freeboard_up_to
+        return ("service.freeboard_up_to", period) if period else None
+
     @property
     def applies(self) -> bool:
         freeboard, period = self.options.freeboard, self.options.freeboard_up_to
@@ -60,7 +66,17 @@ class Freeboard(Requirement):
     def check(self, run: Run, tanks: Sequence[int]) -> Breach:
         # A flooding node has no freeboard however little it floods, so its volume counts too.
         depth = np.minimum(run.peak_depth, self._spill) + run.flood_volume / self.today.damage.area
-        return Breach(depth, self._most, _TYPICAL_MISS)
+        own, most = len(depth), list(self._most)
+        for k, node in enumerate(run.added.nodes, own):
+            # A chamber that shares its host's water is sealed as that is.
+            host = self.model.nodes[node.host]
+            sealed = max(node.sealed, 0.0 if node.starts_empty else host.spill_depth - host.depth)
+            bound = np.isfinite(most[node.host]) and not node.is_outfall
+            room = run.with_added.full_depth[k] + sealed - self.options.freeboard
+            most.append(room if bound else np.inf)
+        return Breach(
+            np.append(depth, run.with_added.peak_depth[own:]), np.array(most), _TYPICAL_MISS
+        )
 
     def limits(self, limits: Limits) -> Limits:
         return replace(limits, depth=np.minimum(limits.depth, self._most))

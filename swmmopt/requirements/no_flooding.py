@@ -16,6 +16,7 @@ from swmmopt.requirements.base import (
     Service,
 )
 from swmmopt.settings.base import setting
+from swmmopt.settings.schema import Settings
 from swmmopt.units import Units
 
 _TYPICAL_MISS = 50.0  # m³; tuning
@@ -32,6 +33,12 @@ class Options(Service):
 class NoFlooding(Requirement):
     kind, order, unit = "no_flooding", 11, "m³"
     Options = Options
+
+    @classmethod
+    def rarest_storm(cls, settings: Settings) -> tuple[str, float] | None:
+        options = settings.table(Options)
+        period = None if options.no_flooding else options.no_flooding_up_to
+        return ("service.no_flooding_up_to", period) if period else None
 
     @property
     def applies(self) -> bool:

@@ -1,7 +1,9 @@
 """The peak flow at outfalls stays under a cap."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -9,6 +11,8 @@ import numpy as np
 from pydantic import Field
 
 from swmmopt.engine.job import Floats, Run
+from swmmopt.inp.added import AddedNode
+from swmmopt.inp.document import key
 from swmmopt.inp.select import assign
 from swmmopt.requirements.base import (
     REQUIREMENTS,
@@ -67,7 +71,18 @@ class OutfallPeak(Requirement):
 
     def check(self, run: Run, tanks: Sequence[int]) -> Breach:
         scale = np.maximum(_TYPICAL_MISS * self.today.run.peak_inflow, _LEAST_TYPICAL_MISS)
-        return Breach(run.peak_inflow, self._most, scale)
+        added = [self._cap_on_new(node) for node in run.added.nodes]
+        scale = np.append(scale, np.full(len(added), scale[self.model.outfalls].max()))
+        return Breach(run.with_added.peak_inflow, np.append(self._most, added), scale)
+
+    def _cap_on_new(self, node: AddedNode) -> float:
+        """Today, nothing leaves by an outfall that a work adds."""
+        caps = self.options.outfall_peaks
+        named = [cap for selector, cap in caps.items() if fnmatchcase(key(node.id), key(selector))]
+        cap = named[-1] if named else self.options.outfall_peak
+        if cap is None or not node.is_outfall:
+            return math.inf
+        return 0.0 if cap == "today" else float(cap)
 
     def limits(self, limits: Limits) -> Limits:
         return replace(limits, outflow=np.minimum(limits.outflow, self._most))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import ClassVar, Self
 
 import numpy as np
@@ -9,8 +10,11 @@ from pydantic import model_validator
 
 from swmmopt.engine.job import EMPTY_SHARE, Floats, Run, Tally
 from swmmopt.errors import InputError, some
+from swmmopt.inp.added import Added
+from swmmopt.inp.document import key
 from swmmopt.inp.model import Model
 from swmmopt.inp.select import select
+from swmmopt.inp.subcatchments import subcatchments
 from swmmopt.requirements.base import Today
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.uses import when
@@ -32,6 +36,11 @@ class OverflowOptions(Table):
         "Outfalls whose discharge is a spill, and other nodes whose overflow is a spill and no "
         "flood, by name, pattern or tag.",
         example=["RIVER", "tag:cso"],
+    )
+    treated: tuple[str, ...] = setting(
+        (),
+        "A new outfall that the sewer drains to is an overflow too, unless it is named here.",
+        example=["NewWorks"],
     )
     volume_cut: float | None = setting(
         None, "Their total spill must fall by this share of today's.", "%", example=80, gt=0, le=100
@@ -92,8 +101,9 @@ class OverflowOptions(Table):
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """One run's spills. Arrays are by overflow."""
+    """One run's spills. Arrays are by overflow: today's, and then any that the works add."""
 
+    names: tuple[str, ...]
     spilled: Floats  # m³
     held: Floats  # m³ of the fall in its spill that were still in the network at the end
     hours: Floats
@@ -115,7 +125,9 @@ class Overflows:
 
     def __init__(self, model: Model, options: OverflowOptions) -> None:
         self.model, self.options = model, options
-        self.nodes = sorted(select(model.nodes, options.nodes, "overflows.nodes"))
+        named = select(model.nodes, options.nodes, "overflows.nodes")
+        spare = (i for i in _unused_outfalls(model) if self._spills(model.nodes[i].id))
+        self.nodes = sorted(named.union(spare) if named else ())
         self.names = [model.nodes[i].id for i in self.nodes]
         if ponds := [model.nodes[i].id for i in self.nodes if model.nodes[i].ponds]:
             raise InputError(
@@ -148,9 +160,23 @@ class Overflows:
             least_spill=self.options.least_flow,
         )
 
+    def with_added(self, tally: Tally, added: Added, first: int) -> Tally:
+        """With the overflows that works add. The added nodes are numbered from `first`."""
+        new = (first + k for k in self._added(added) if tally.overflows)
+        return replace(tally, overflows=(*tally.overflows, *new))
+
+    def _added(self, added: Added) -> list[int]:
+        nodes = enumerate(added.nodes)
+        return [k for k, n in nodes if n.is_outfall and n.from_sewer and self._spills(n.id)]
+
+    def _spills(self, outfall: str) -> bool:
+        return not any(fnmatchcase(key(outfall), key(name)) for name in self.options.treated)
+
     def account(self, today: Today, run: Run) -> Account:
         assert run.spills and today.run.spills
-        saved = np.maximum(today.run.spills.volume - run.spills.volume, 0.0)
+        new = [run.added.nodes[k] for k in self._added(run.added)]
+        new = new[: len(run.spills.volume) - len(self.nodes)]  # a cut may not have counted them
+        saved = np.maximum(np.pad(today.run.spills.volume, (0, len(new))) - run.spills.volume, 0.0)
         held = np.zeros(len(saved))
         if saved.any() and (stored := _still_stored(today, run)) > _LEAST_HELD:
             held = saved * min(stored / saved.sum(), 1.0)
@@ -161,7 +187,9 @@ class Overflows:
             if not row.any():
                 row[node] = 1.0
         shares = weights / weights.sum(axis=1, keepdims=True)
-        return Account(run.spills.volume, held, run.spills.hours, events, shares)
+        hosts = np.arange(len(self.model.nodes)) == np.array([node.host for node in new])[:, None]
+        names, shares = (*self.names, *(node.id for node in new)), np.vstack([shares, hosts])
+        return Account(names, run.spills.volume, held, run.spills.hours, events, shares)
 
     def _sources(self, run: Run) -> Floats:
         """For each overflow, the m³ that each node sent towards it."""
@@ -179,6 +207,18 @@ def lies_below_a_weir(model: Model, outfall: int) -> bool:
     beyond = _beyond_the_sewer(model, [outfall])
     links = (model.links[k] for node in beyond for k in model.incoming[node])
     return any(link.kind == "weir" and link.up not in beyond for link in links)
+
+
+def _unused_outfalls(model: Model) -> list[int]:
+    """Those that get no water today. They are drawn for a relief route to end at."""
+    unlinked = [i for i in model.outfalls if not (model.incoming[i] or model.outgoing[i])]
+    drained_to = {area.node for area in subcatchments(model)} if unlinked else ()
+    return [
+        i
+        for i in unlinked
+        if i not in drained_to
+        if not any(model.document.named(s, model.nodes[i].id) for s in ("INFLOWS", "DWF", "RDII"))
+    ]
 
 
 def _beyond_the_sewer(model: Model, outfalls: list[int]) -> set[int]:

@@ -10,6 +10,7 @@ from swmmopt.engine.job import Floats, Run
 from swmmopt.errors import InputError, some
 from swmmopt.requirements.base import REQUIREMENTS, Breach, Requirement
 from swmmopt.requirements.overflows import TYPICAL_MISS, Account, OverflowOptions, Overflows
+from swmmopt.settings.schema import Settings
 from swmmopt.units import Units
 
 
@@ -17,6 +18,11 @@ from swmmopt.units import Units
 class SpillCount(Requirement):
     kind, order, unit = "spill_count", 22, "spills"
     Options = OverflowOptions
+
+    @classmethod
+    def rarest_storm(cls, settings: Settings) -> tuple[str, float] | None:
+        most = settings.table(OverflowOptions).max_spills
+        return ("overflows.max_spills", 1 / most) if most else None
 
     @property
     def applies(self) -> bool:
@@ -33,7 +39,7 @@ class SpillCount(Requirement):
                 "overflows.max_spills needs a rain record of four weeks or more, or storms with "
                 "return periods. With one storm, use overflows.volume_cut."
             )
-        return 0 if period * most <= 1 + 1e-9 else None
+        return 0 if self.today.at_most(1 / most, "overflows.max_spills") else None
 
     @cached_property
     def _overflows(self) -> Overflows:
@@ -49,7 +55,7 @@ class SpillCount(Requirement):
         # The miss grows with the volume of those spills, so that a step towards it counts.
         scale = [TYPICAL_MISS / each.mean() if len(each) else 1.0 for each in self._to_end(account)]
         limit = np.full(len(counts), self._allowed, dtype=float)
-        return Breach(counts, limit, np.array(scale), self._overflows.names, account.shares)
+        return Breach(counts, limit, np.array(scale), account.names, account.shares)
 
     def excess(self, run: Run) -> Floats:
         account = self._overflows.account(self.today, run)

@@ -23,6 +23,11 @@ class SpillVolume(Requirement):
         options = settings.table(OverflowOptions)
         return options.drain_time if options.has_goal else 0.0
 
+    @classmethod
+    def rarest_storm(cls, settings: Settings) -> tuple[str, float] | None:
+        period = settings.table(OverflowOptions).up_to
+        return ("overflows.up_to", period) if period else None
+
     @property
     def applies(self) -> bool:
         period = self.options.up_to

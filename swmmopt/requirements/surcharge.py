@@ -11,6 +11,7 @@ from swmmopt.inp.operation import pressure_nodes
 from swmmopt.inp.storage import is_basin
 from swmmopt.requirements.base import REQUIREMENTS, Breach, Limits, Requirement, Service
 from swmmopt.settings.base import setting
+from swmmopt.settings.schema import Settings
 from swmmopt.units import Units
 
 _TYPICAL_MISS = 0.1  # h; tuning
@@ -31,6 +32,12 @@ class Options(Service):
 class Surcharge(Requirement):
     kind, order, unit, at = "surcharge", 15, "h", "links"
     Options = Options
+
+    @classmethod
+    def rarest_storm(cls, settings: Settings) -> tuple[str, float] | None:
+        options = settings.table(Options)
+        period = None if options.no_surcharge else options.no_surcharge_up_to
+        return ("service.no_surcharge_up_to", period) if period else None
 
     @property
     def applies(self) -> bool:

@@ -29,7 +29,9 @@ class FreeboardInTanks(Requirement):
         rim, limit = self.today.run.full_depth, np.full(len(self.model.nodes), np.inf)
         limit[list(tanks)] = -self.options.freeboard
         over = run.peak_depth - rim + run.flood_volume / self.today.damage.area
-        return Breach(over, limit, _TYPICAL_MISS)
+        added = (run.with_added.peak_depth - run.with_added.full_depth)[len(over) :]
+        limits = [-self.options.freeboard if n.starts_empty else np.inf for n in run.added.nodes]
+        return Breach(np.append(over, added), np.append(limit, limits), _TYPICAL_MISS)
 
     def reported(self, value: float, limit: float) -> tuple[float, float]:
         return -value, -limit

@@ -45,9 +45,8 @@ def place(scheme: Scheme, measures: Measures) -> Placed:
     design = _checked(works, measures)
     pins = [work for work in works if work.entry.pinned]
     measures.steer(_design(pins), [pin.site for pin in pins if pin.entry.funded], ())
-    locked = [f"{w.entry.title} ({lock})" for w in works if (lock := _lock(w, measures))]
-    warnings = [f"This scheme builds where the settings allow no work: {some(locked)}."]
-    return Placed((design,), (*warnings[: bool(locked)], *_bare_figures(scheme, measures)))
+    warnings = (*_bare_throttles(works, design, measures), *_bare_figures(scheme, measures))
+    return Placed((design,), warnings)
 
 
 def place_starts(schemes: Sequence[Scheme], measures: Measures, budget: float | None) -> Placed:
@@ -63,6 +62,7 @@ def place_starts(schemes: Sequence[Scheme], measures: Measures, budget: float | 
     warnings: list[str] = []
     designs = tuple(_allowed(works, measures, warnings) for works in adopted)
     measures.steer(_design(pins), funded, reversed(designs))
+    warnings += _bare_throttles(pins, measures.pinned, measures)
     warnings += [warning for scheme in schemes for warning in _bare_figures(scheme, measures)]
     return Placed(designs, tuple(warnings))
 
@@ -181,6 +181,14 @@ def _allowed(works: Sequence[_Work], measures: Measures, warnings: list[str]) ->
             if size != work.size:
                 tell(work, f"resized in the start, to keep the limits of [{measure.name}]")
     design |= measures.pinned
+    for measure in (measure for measure in measures if measure.coupled):
+        whole = {**measure.completed(design), **measures.pinned}
+        if whole != design:
+            label = works[0].scheme._origin.label if works else "a start"
+            warnings.append(
+                f"{label}: some works were changed in the start, to keep {measure.coupled}."
+            )
+            design = whole
     lost_tanks = set(measures.tanks_of(_design(works))) - set(measures.tanks_of(design))
     for work in (w for w in works if w.site in design and w.site not in measures.pinned):
         measure, size = measures[work.site[0]], design[work.site]
@@ -197,6 +205,21 @@ def _meets_a_pin(work: _Work, measures: Measures) -> bool:
     together = {**measures.pinned, work.site: work.size}
     clashes = work.site not in measures.without_clashes(together)
     return clashes or measures.spoils_a_pin(work.site, work.size)
+
+
+def _bare_throttles(works: Sequence[_Work], design: Design, measures: Measures) -> Iterator[str]:
+    """A new pipe becomes one if a later calibration makes today's the larger."""
+    tanks = measures.tanks_of(design)
+    bare = [
+        work.entry.title
+        for work in works
+        if measures.needs_storage(work.site, work.size) and measures.node_of(work.site) not in tanks
+    ]
+    if bare:
+        yield (
+            f"These works pass less than what is there today, and have no tank above them to hold "
+            f"the water back: {some(bare)}. Check their sizes against this model."
+        )
 
 
 def _bare_figures(scheme: Scheme, measures: Measures) -> Iterator[str]:

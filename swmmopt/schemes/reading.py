@@ -22,6 +22,7 @@ SCHEME_FILE = "scheme.toml"
 _RESULT_FILE = "result.json"
 _KEYS = ("format", "name", "works")
 _OTHER_WORDS = {"pinned": "pin", "name": "id", "node": "id", "link": "id", "type": "kind"}
+_LARGEST_INCHES = 120  # of the default catalogue
 _MOST_WORKS = 20_000
 _LONGEST_NAME = 200
 
@@ -176,7 +177,8 @@ def _explained(error: Any, sizes: type[Entry], title: str) -> tuple[str, str]:
     if unit and error["type"].startswith(("less_than", "greater_than")):
         cause += f" ({unit})"
         if key.endswith("diameter") and error["type"].startswith("less_than"):
-            cause += f'. A bare figure is in metres: write its unit, as in "{value:g} mm"'
+            likely = f"{value:g} {'in' if value <= _LARGEST_INCHES else 'mm'}"
+            cause += f'. A bare figure is in metres: write its unit, as in "{likely}"'
     return key, f"the {key} of {title} is {value!r:.80}, but {cause}."
 
 

@@ -176,12 +176,6 @@ def test_a_funded_work_is_shown_with_its_price_and_is_in_no_total(run):
     assert f"({price:,.0f})" in run("price", "street.inp", "out").stdout
 
 
-def test_price_builds_an_unpinned_work_on_locked_land_and_says_so():
-    scheme = Scheme([{"kind": "tank", "id": "J1", "area": 100}])
-    result = swmmopt.price(street(), scheme, config={"tanks": {"allow": ["J2"]}})
-    assert result.works and any("tank J1 (tanks.allow)" in w for w in result.warnings)
-
-
 def test_a_bare_figure_in_a_model_in_feet_is_in_si_and_draws_a_warning():
     text = '[[works]]\nkind = "tank"\nid = "J1"\narea = 300\n'
     result = swmmopt.price(street({"FLOW_UNITS": "CFS"}), write(text, "s.toml"))

@@ -14,9 +14,9 @@ class Numbering:
     """Where the nodes and links of a model, and then those added to it, stand in a changed one."""
 
     def __init__(self, original: Model, changed: Model) -> None:
-        self._added: Added = Difference(original, changed).added
-        nodes = [node.id for node in original.nodes] + [node.id for node in self._added.nodes]
-        links = [link.id for link in original.links] + [link.id for link in self._added.links]
+        self.added: Added = Difference(original, changed).added
+        nodes = [node.id for node in original.nodes] + [node.id for node in self.added.nodes]
+        links = [link.id for link in original.links] + [link.id for link in self.added.links]
         self.nodes = np.array([changed.node_index(name) for name in nodes])
         self.links = np.array([changed.link_index(name) for name in links])
 
@@ -42,4 +42,4 @@ class Numbering:
             recorded = tuple(int(back[i]) for i in series.record.nodes)
             series = replace(series, record=replace(series.record, nodes=recorded))
         ordered = replace(run, **arrays, series=series).with_floods(run.floods[:, self.nodes])
-        return ordered.folded(self._added)
+        return ordered.folded(self.added)

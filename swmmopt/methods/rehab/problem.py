@@ -32,6 +32,7 @@ from swmmopt.methods.rehab.stress_cases import Change, stress_cases
 from swmmopt.requirements.base import Today
 from swmmopt.requirements.in_force import Requirements
 from swmmopt.requirements.overflows import OverflowOptions, Overflows
+from swmmopt.requirements.testable import partly_tested
 from swmmopt.settings.rain import Storm
 from swmmopt.settings.schema import Settings
 from swmmopt.units import Units
@@ -94,7 +95,10 @@ class Problem:
         self.dry_weather = cache(self._dry_weather)
         self.to_search, self._extra_runs = to_search, 0
         self._dry_runs: list[Run] = []  # shared with its copies, as `dry_weather` is
-        self.scenarios, self.baselines = self._in_order(scenarios(model, settings))
+        found = scenarios(model, settings)
+        periods = [each.return_period for each in found if each.return_period and not each.years]
+        self.warnings = tuple(partly_tested(settings, periods))
+        self.scenarios, self.baselines = self._in_order(found)
         storms = list(zip(self.scenarios, self.baselines, strict=True))
         self.audit = audit_storms({s.name: (s.model, run) for s, run in storms}, settings)
         # What works are built against: all but the floods that data errors cause.
@@ -337,7 +341,8 @@ class Problem:
             nodes += range(len(self.model.nodes), len(order.nodes))
             kept = record(scenario, tuple(order.nodes[nodes].tolist())) if nodes else None
         self.count_extra(1)
-        return Staged(model).job(record=kept, tally=order.in_changed(self.tally)), order
+        tally = self.overflows.with_added(self.tally, order.added, len(self.model.nodes))
+        return Staged(model).job(record=kept, tally=order.in_changed(tally)), order
 
     def _verified(self, design: Design, models: Sequence[Model], runs: Sequence[Run]) -> Verified:
         n = len(self.scenarios)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from swmmopt.errors import some
 from swmmopt.measures.design import Design
-from swmmopt.methods.rehab.appraisal.groups import Group, Phase, explain
+from swmmopt.methods.rehab.appraisal.groups import Explainer, Group, Phase
 from swmmopt.methods.rehab.appraisal.remaining import Remaining, RemainingFloods
 from swmmopt.methods.rehab.evaluation import forecast
 from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
@@ -49,8 +49,11 @@ def nothing_to_do(problem: Problem, root: Verified) -> Solution | None:
     return Solution(root, "nothing_to_do", [(0, problem.objective(outcome))])
 
 
-def solve(verifier: Verifier) -> Solution:
-    """After Ctrl-C it returns the best design so far, verified, with `stopped_by` saying so."""
+def solve(verifier: Verifier, fallbacks: Sequence[Design] = ()) -> Solution:
+    """After Ctrl-C it returns the best design so far, verified, with `stopped_by` saying so.
+
+    Any of `fallbacks` that is better than what the search finds is returned in its place.
+    """
     problem, stages = verifier.problem, list[Stage]()
     guided = GuidedSearch(verifier.evaluator, problem.settings.search.seed, verifier.tuning)
 
@@ -61,26 +64,27 @@ def solve(verifier: Verifier) -> Solution:
         return repaired_once(guided.on(evaluator).state(problem.goal), tried)
 
     stopped_by = verifier.run(search, repair)
-    scheme, evaluator, tree = verifier.winner, verifier.evaluator, guided.network.tree
-    *gains, (found_at, _) = verifier.ranking.history
-    left = RemainingFloods(problem, tree, scheme, out_of_runs=stopped_by != "stalled")
-    solution = Solution(
-        scheme,
-        stopped_by,
-        [*gains, (found_at, problem.objective(scheme.outcome))],
-        evaluator.simulations,
-        evaluator.trials.shortcuts,
-        stages,
-        remaining=left.floods,
-        warnings=[*verifier.warnings, *_search_warnings(verifier, scheme.outcome), *left.advice],
-    )
+    for design in fallbacks:
+        verifier.try_design(design)
+    evaluator, tree = verifier.evaluator, guided.network.tree
+    solution = Solution(verifier.winner, stopped_by, [], evaluator.simulations)
     if stopped_by != "interrupted":
         try:
             with verifier.stop.allowed():
-                _explain(verifier, tree, solution)
+                solution = _explained(verifier, tree, solution)
         except KeyboardInterrupt:
-            solution.stopped_by = "interrupted"
-    return solution
+            solution = replace(solution, scheme=verifier.winner, stopped_by="interrupted")
+    scheme = solution.scheme
+    *gains, (found_at, _) = verifier.ranking.history
+    left = RemainingFloods(problem, tree, scheme, out_of_runs=stopped_by != "stalled")
+    return replace(
+        solution,
+        history=[*gains, (found_at, problem.objective(scheme.outcome))],
+        shortcuts=evaluator.trials.shortcuts,
+        stages=stages,
+        remaining=left.floods,
+        warnings=[*verifier.warnings, *_search_warnings(verifier, scheme.outcome), *left.advice],
+    )
 
 
 def _search(guided: GuidedSearch, seeds: Sequence[Outcome], stages: list[Stage]) -> str:
@@ -101,29 +105,40 @@ def _search(guided: GuidedSearch, seeds: Sequence[Outcome], stages: list[Stage])
             trace_front(guided)
     stopped_by = allowance.stopped_by
     evaluator.announce("removing works that do not pay")
-    with allowance.stage():
-        prune(guided.state(problem.goal))
+    prune(guided.state(problem.goal))
     return stopped_by
 
 
-def _explain(verifier: Verifier, tree: DrainageTree, solution: Solution) -> None:
-    problem, scheme, search = verifier.problem, solution.scheme, verifier.problem.settings.search
-    if search.front:
-        verifier.status.announce(forecast.FRONT)
-        points = thinned(
-            verifier.ranking.front, scheme.outcome, search.front_points, problem.traced
-        )
-        for verified in [*problem.verify([point.design for point in points[:-1]]), scheme]:
-            last = problem.traced(solution.front[-1].outcome) if solution.front else math.inf
-            if verified is scheme or (
-                not verified.outcome.guard and problem.traced(verified.outcome) < last
-            ):
-                solution.front.append(verified)
-    effort = verifier.effort(solution.simulations)
-    runs, most = forecast.explaining(problem, effort, verifier.tuning.explaining)
-    if runs and scheme.outcome.design:
-        verifier.status.announce(forecast.EXPLAINING)
-        solution.groups, solution.phases = explain(problem, tree, scheme, runs, most)
+def _explained(verifier: Verifier, tree: DrainageTree, solution: Solution) -> Solution:
+    """With its front, groups and phases. If those runs show a better scheme, it takes over."""
+    problem, tuning = verifier.problem, verifier.tuning.explaining
+    runs, most = forecast.explaining(problem, verifier.effort(solution.simulations), tuning)
+    while True:
+        scheme, groups, phases = verifier.winner, list[Group](), list[Phase]()
+        front = _front(verifier, scheme) if problem.settings.search.front else []
+        if verifier.winner is scheme and runs and scheme.outcome.design:
+            verifier.status.announce(forecast.EXPLAINING)
+            explainer = Explainer(problem, tree, scheme, most, verifier.offer)
+            groups = explainer.groups(runs)
+            for design in explainer.without_idle(groups):
+                verifier.try_design(design)
+            if verifier.winner is scheme:
+                phases = explainer.phases(groups)
+        if verifier.winner is scheme:
+            return replace(solution, scheme=scheme, front=front, groups=groups, phases=phases)
+
+
+def _front(verifier: Verifier, scheme: Verified) -> list[Verified]:
+    problem, front = verifier.problem, list[Verified]()
+    verifier.status.announce(forecast.FRONT)
+    most = problem.settings.search.front_points
+    points = thinned(verifier.ranking.front, scheme.outcome, most, problem.traced)
+    for verified in problem.verify([point.design for point in points[:-1]]):
+        verifier.offer(verified.outcome)
+        last = problem.traced(front[-1].outcome) if front else math.inf
+        if not verified.outcome.guard and problem.traced(verified.outcome) < last:
+            front.append(verified)
+    return [*front, scheme]
 
 
 def _search_warnings(verifier: Verifier, scheme: Outcome) -> list[str]:

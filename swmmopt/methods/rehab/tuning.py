@@ -233,6 +233,13 @@ class Stopping:
     share: float = 0.4
     least_runs: int = 120
     gain: float = 0.003
+    # After so many designs it ends sooner: once so many more have gained under this share.
+    long_search: int = 140
+    long_window: int = 40
+    long_gain: float = 0.02
+    most_designs: int = 195  # by the end of the last pass, which always gets `least_removals`
+    least_removals: int = 12
+    removal_reach: int = 3  # without one work, those this near must prove themselves again
     # It waits about this long for a gain, but for this many designs at least and at most.
     patience_seconds: float = 30.0
     patience_range: tuple[int, int] = (6, 40)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from swmmopt.errors import some
+from swmmopt.methods.rehab.appraisal.groups import NOTICEABLE
 from swmmopt.report.page import Notice, counted, decimals_for, listed, number
 from swmmopt.report.rehab.durations import duration_notices
 from swmmopt.report.rehab.findings import finding_notices
@@ -50,7 +51,8 @@ def default_prices(tables: Sequence[str]) -> Iterator[Notice]:
 
 
 def _made_worse(view: View) -> Notice:
-    if worse := {row.node: None for row in view.worse}:
+    worse = dict.fromkeys(row.node for row in view.worse)
+    if worse and view.appraisal.worst_level_rise_m > NOTICEABLE:
         rise = view.units.text(view.appraisal.worst_level_rise_m, "m", ".3f")
         return Notice("warning", f"Flooding deepens at {some(worse, 3)}, by at most {rise}.")
     if wetted := view.appraisal.flooded(1) - view.appraisal.flooded(0):
@@ -60,6 +62,10 @@ def _made_worse(view: View) -> Notice:
             f"No flood deepens noticeably, but up to {view.units.text(most, 'm³', ',.2f')} comes "
             f"up where it is dry today, at {some(sorted(wetted), 3)}.",
         )
+    if worse:
+        most = max(row.volume_m3[1] - row.volume_m3[0] for row in view.worse)
+        more = view.units.text(most, "m³", ",.2f")
+        return Notice("warning", f"Floods grow a little at {some(worse, 3)}, by at most {more}.")
     return Notice("good", "No node is made worse.")
 
 

@@ -67,7 +67,7 @@ def spill_words(view: View) -> str:
 def overflow_notices(view: View) -> Iterator[Notice]:
     appraisal, units = view.appraisal, view.units
     if words := spill_words(view):
-        names = some(appraisal.overflow_names, 3)
+        names = some(dict.fromkeys(row.id for row in appraisal.overflows), 3)
         yield Notice("fact", f"The spill at {names} {'goes' if view.changed else 'is'} {words}.")
     if yearly := [(*pair, row.id) for row in appraisal.overflows if (pair := row.spills_a_year)]:
         was, now, name = max(yearly, key=lambda each: (each[1], each[0]))
@@ -80,7 +80,7 @@ def overflow_notices(view: View) -> Iterator[Notice]:
             f"{most} are still held when the simulation ends, and count as spilled. "
             "A longer overflows.drain_time may show that they drain.",
         )
-    model, named = appraisal.model, appraisal.overflow_names
+    model, named = appraisal.model, {row.id for row in appraisal.overflows}
     volumes = [(row.id, *row.volume_m3) for row in appraisal.overflows]
     volumes += [
         (o.id, *o.volume_m3) for s in appraisal.storms for o in s.outfalls if o.id not in named
@@ -88,7 +88,8 @@ def overflow_notices(view: View) -> Iterator[Notice]:
     for name, was, now in sorted(volumes, key=lambda each: each[1] - each[2]):
         if now - was <= max(_NOTICEABLE_SHARE * was, _NOTICEABLE_VOLUME):
             continue
-        if name in named or lies_below_a_weir(model, view.node(name)):
+        index = model.node_index(name)  # None for an outfall that the works add
+        if name in named or index is None or lies_below_a_weir(model, index):
             rises = f"from {number(was / units.volume)} to {units.text(now, 'm³', ',.0f')}"
             yield Notice(
                 "warning",

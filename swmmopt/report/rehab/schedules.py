@@ -140,13 +140,17 @@ def worse_table(view: View) -> Table:
     units, several = view.units, len(view.appraisal.storms) > 1
     depths = [Column(f"Flood depth {when}", units.length_label, 3) for when in ("today", "after")]
     columns = [Column("Node"), *[Column("Storm")] * several, *depths]
-    columns += [Column("Rise", units.length_label, 3), _money("Added damage", view)]
+    columns += [
+        Column("Rise", units.length_label, 3),
+        Column("Added volume", units.volume_label, 1),
+    ]
+    columns.append(_money("Added damage", view))
     rows: list[list[Cell]] = []
     for row in view.worse:
         before, after = (level / units.length for level in row.level_m)
-        added = row.damage[1] - row.damage[0]
+        added = (row.volume_m3[1] - row.volume_m3[0]) / units.volume, row.damage[1] - row.damage[0]
         rows.append(
-            [row.node, *[row.storm] * several, before, after, row.rise_m / units.length, added]
+            [row.node, *[row.storm] * several, before, after, row.rise_m / units.length, *added]
         )
     return Table("worse", "Nodes made worse", columns, rows)
 

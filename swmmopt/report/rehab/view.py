@@ -10,7 +10,6 @@ from swmmopt.engine.job import Floats, Run
 from swmmopt.measures.base import MEASURES, Measure
 from swmmopt.measures.design import Site
 from swmmopt.measures.work import Work
-from swmmopt.methods.rehab.appraisal.groups import NOTICEABLE
 from swmmopt.methods.rehab.appraisal.records import Flooding
 from swmmopt.methods.rehab.appraisal.result import Appraisal
 from swmmopt.report.draw import drawing as d
@@ -65,8 +64,7 @@ class View:
 
     @cached_property
     def worse(self) -> list[Flooding]:
-        rows = (r for r in self.appraisal.flooding if r.rise_m > NOTICEABLE)
-        return sorted(rows, key=lambda row: -row.rise_m)
+        return self.appraisal.made_worse
 
     @cached_property
     def misses(self) -> list[str]:

@@ -13,6 +13,7 @@ from swmmopt.requirements.base import TRACE_VOLUME
 def cautions(problem: Problem, scheme: Verified, *, searched: bool = False) -> list[str]:
     model, units = problem.model, problem.units
     found = [finding.message for finding in problem.audit.findings]
+    found += problem.warnings
     found += unit_slips(problem.settings, model, problem.baselines)
     found += [warning for scenario in problem.scenarios for warning in scenario.model.warnings]
 

@@ -1,7 +1,7 @@
 """A verified scheme in the figures that users read. All are in SI."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from swmmopt.engine.job import Floats, Run
 from swmmopt.errors import some
 from swmmopt.measures.available import Builder
 from swmmopt.measures.design import Site
+from swmmopt.measures.entry import is_same
 from swmmopt.measures.work import Work
 from swmmopt.methods.rehab.appraisal.defaults import default_prices
 from swmmopt.methods.rehab.appraisal.facts import facts_of
@@ -79,7 +80,7 @@ def appraise(
         storms=figures.storms,
         flooding=figures.flooding,
         overflows=figures.overflows,
-        violations=figures.violations,
+        violations=(*figures.violations, *figures.forbidden()),
         node_damage=(figures.damage(problem.baselines[-1]), figures.damage(scheme.runs[-1])),
         extra_simulations=problem.extra_simulations,
     )
@@ -135,7 +136,6 @@ class _Figures:
     @cached_property
     def storms(self) -> tuple[StormFigures, ...]:
         problem = self.problem
-        outfalls = [(i, n.id) for i, n in enumerate(problem.model.nodes) if n.kind == "outfall"]
         return tuple(
             StormFigures(
                 scenario.name,
@@ -145,15 +145,7 @@ class _Figures:
                 (float(old.floods.sum()), float(new.floods.sum())),
                 (old.continuity_error, new.continuity_error),
                 float(rules.today.level_rise(new.flood_volume).max()),
-                tuple(
-                    Outfall(
-                        name,
-                        float(old.peak_inflow[i]),
-                        float(new.peak_inflow[i]),
-                        (float(old.inflow_volume[i]), float(new.inflow_volume[i])),
-                    )
-                    for i, name in outfalls
-                ),
+                tuple(self._outfalls(old, new)),
                 scenario.storm.minutes if scenario.storm.has_curve else None,
                 scenario.years or None,
                 (_count(old.floods.max(axis=1)), _count(new.floods.max(axis=1))),
@@ -166,6 +158,25 @@ class _Figures:
                 strict=True,
             )
         )
+
+    def _outfalls(self, old: Run, new: Run) -> Iterator[Outfall]:
+        """Today's, and then those that the works add."""
+        model, after = self.problem.model, new.with_added
+        for i in model.outfalls:
+            peaks, volumes = (
+                (old.peak_inflow[i], new.peak_inflow[i]),
+                (old.inflow_volume[i], new.inflow_volume[i]),
+            )
+            yield Outfall(
+                model.nodes[i].id,
+                float(peaks[0]),
+                float(peaks[1]),
+                (float(volumes[0]), float(volumes[1])),
+            )
+        for i, node in enumerate(new.added.nodes, len(model.nodes)):
+            if node.is_outfall:
+                volume = float(after.inflow_volume[i])
+                yield Outfall(node.id, 0.0, float(after.peak_inflow[i]), (0.0, volume))
 
     @property
     def expected_annual_damage(self) -> Pair | None:
@@ -199,10 +210,10 @@ class _Figures:
             today, years = case.requirements.today, case.scenario.years
             old, new = (problem.overflows.account(today, each) for each in (case.baseline, run))
             found = []
-            for k, name in enumerate(problem.overflows.names):
-                volume = float(old.volume[k]), float(new.volume[k])
-                spills = len(old.events[k]), len(new.events[k])
-                hours = float(old.hours[k]), float(new.hours[k])
+            for k, name in enumerate(new.names):
+                was = old.volume[k : k + 1].sum(), len(old.events[k]) if k < len(old.names) else 0
+                volume, spills = (float(was[0]), float(new.volume[k])), (was[1], len(new.events[k]))
+                hours = float(old.hours[k : k + 1].sum()), float(new.hours[k])
                 yearly = [(a / years, b / years) for a, b in (volume, spills, hours) if years]
                 figures = (volume, spills, hours, float(new.held[k]))
                 found.append(Overflow(name, case.scenario.name, *figures, *yearly))
@@ -257,6 +268,26 @@ class _Figures:
             for case, run in zip(problem.cases, self.scheme.every_run, strict=True)
             for violation in case.requirements.violations(run, tanks, case.scenario.name)
         )
+
+    def forbidden(self) -> Iterator[Violation]:
+        """The works that the user's settings let no search build. A pin is the user's word too."""
+        measures, design = self.problem.measures, self.scheme.outcome.design
+        nodes, links, tied = (
+            measures.model.nodes,
+            measures.model.links,
+            measures.uncompleted(design),
+        )
+        for site in sorted((design.keys() | tied.keys()) - measures.pinned.keys()):
+            measure, index, size = measures[site[0]], site[1], design.get(site, 0.0)
+            rule, setting = "lock", measure.lock(index) if size else ""
+            if not setting:
+                limits = measure.limits_given if size else ()
+                over = limits and not is_same(measure.within_limits(index, size), size)
+                rule, setting = "size_limit", " or ".join(limits) if over else tied.get(site, "")
+            if setting:
+                at, work = measures.place(site), f"{site[0]} {measure.name_of(index)}"
+                link = "" if at.link is None else links[at.link].id
+                yield Violation(rule, nodes[at.node].id, "", 1, 0, "works", link, work, setting)
 
     def damage(self, run: Run) -> Floats:
         return self.problem.all_ponds.of(run)

@@ -1,13 +1,14 @@
 """Why each work is there, and in what order to build. Every figure is from a full run."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from swmmopt.measures.design import Design, Site
 from swmmopt.measures.effects import Rating
+from swmmopt.methods.rehab.outcome import Outcome
 from swmmopt.methods.rehab.problem import Problem, Verified
 from swmmopt.methods.rehab.search.tree import DrainageTree
 from swmmopt.network import connected_parts
@@ -56,14 +57,16 @@ class Phase:
 class _WholeRuns:
     """Of parts of a scheme, up to a limit. The latest are kept, since a phase may be one."""
 
-    def __init__(self, problem: Problem, most: float) -> None:
-        self._problem, self.left = problem, most
+    def __init__(self, problem: Problem, most: float, offer: Callable[[Outcome], None]) -> None:
+        self._problem, self.left, self._offer = problem, most, offer
         self._kept: deque[Verified] = deque(maxlen=_DESIGNS_AT_ONCE)
 
     def run(self, designs: Sequence[Design]) -> list[Verified]:
         self.left -= sum(map(bool, designs))
         found = self._problem.verify(designs)
         self._kept += found
+        for each in found:
+            self._offer(each.outcome)
         return found
 
     def if_allowed(self, design: Design) -> Verified | None:
@@ -71,26 +74,61 @@ class _WholeRuns:
         return known or (self.run([design])[0] if self.left >= 1 else None)
 
 
-def explain(
-    problem: Problem, tree: DrainageTree, scheme: Verified, most_runs: int, in_all: float
-) -> tuple[list[Group], list[Phase]]:
-    """With `most_runs` designs for the groups, and `in_all` with those for the phases."""
-    design, runs = scheme.outcome.design, _WholeRuns(problem, in_all)
-    basins = [_joined(g, problem, tree, most_runs) for g in _groups_by_basin(design, problem, tree)]
-    found: list[Group] = []
-    # Separate networks cannot feel each other, so one run serves a group in each.
-    rounds = [[b[k] for b in basins if k < len(b)] for k in range(max(map(len, basins), default=0))]
-    basin_of = np.array(connected_parts(tree.beside, tree.order))
-    for first in range(0, len(rounds), _DESIGNS_AT_ONCE):
-        part = rounds[first : first + _DESIGNS_AT_ONCE]
-        designs = [_only(design, design.keys() - set().union(*groups)) for groups in part]
-        for groups, without in zip(part, runs.run(designs), strict=True):
-            for sites in groups:
-                here = basin_of == basin_of[problem.measures.node_of(min(sites))]
-                found.append(_group(problem, scheme, without, sites, here))
-    found.sort(key=lambda group: -group.damage_without / max(group.cost, 1e-9))
-    found = [replace(group, number=n) for n, group in enumerate(found, 1)]
-    return found, _phases(problem, tree, scheme, found, runs)
+class Explainer:
+    """Of one scheme, with about `most` runs of designs in all. `offer` is shown each outcome."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        tree: DrainageTree,
+        scheme: Verified,
+        most: float,
+        offer: Callable[[Outcome], None],
+    ) -> None:
+        self._problem, self._tree, self._scheme = problem, tree, scheme
+        self._design, self._runs = scheme.outcome.design, _WholeRuns(problem, most, offer)
+
+    def groups(self, most_runs: int) -> list[Group]:
+        """The best value first. A network's pinned works are a group by themselves."""
+        problem, tree, design = self._problem, self._tree, self._design
+        measures, basin_of = problem.measures, np.array(connected_parts(tree.beside, tree.order))
+        free = _only(design, design.keys() - measures.pinned.keys())
+        basins = [
+            _joined(g, problem, tree, most_runs) for g in _groups_by_basin(free, problem, tree)
+        ]
+        # Separate networks cannot feel each other, so one run serves a group in each.
+        most = max(map(len, basins), default=0)
+        rounds = [[basin[k] for basin in basins if k < len(basin)] for k in range(most)]
+        pinned: dict[int, set[Site]] = {}
+        for site in measures.pinned:
+            pinned.setdefault(basin_of[measures.node_of(site)], set()).add(site)
+        rounds += [list(pinned.values())] if pinned else []
+        found: list[Group] = []
+        for first in range(0, len(rounds), _DESIGNS_AT_ONCE):
+            part = rounds[first : first + _DESIGNS_AT_ONCE]
+            designs = [_only(design, design.keys() - set().union(*groups)) for groups in part]
+            for groups, without in zip(part, self._runs.run(designs), strict=True):
+                for sites in groups:
+                    here = basin_of == basin_of[measures.node_of(min(sites))]
+                    found.append(_group(problem, self._scheme, without, sites, here))
+        found.sort(key=lambda group: -group.damage_without / max(group.cost, 1e-9))
+        return [replace(group, number=n) for n, group in enumerate(found, 1)]
+
+    def without_idle(self, groups: Sequence[Group]) -> Iterator[Design]:
+        """Without all the groups that neither pay nor keep a rule, and without the worst alone."""
+        goal, design, pinned = self._problem.goal, self._design, self._problem.measures.pinned
+
+        def saving(group: Group) -> float:
+            works = Outcome(_only(design, group.sites), group.cost, 0.0)
+            return goal.value(works) - group.damage_without
+
+        free = (g for g in groups if not g.needed_for_rules and pinned.keys().isdisjoint(g.sites))
+        idle = sorted((group for group in free if saving(group) > 0), key=saving, reverse=True)
+        for count in sorted({len(idle), 1}, reverse=True) if idle else ():
+            yield _only(design, design.keys() - {s for group in idle[:count] for s in group.sites})
+
+    def phases(self, groups: list[Group]) -> list[Phase]:
+        return _phases(self._problem, self._tree, self._scheme, groups, self._runs)
 
 
 def _only(design: Design, sites: Iterable[Site]) -> Design:
@@ -157,6 +195,10 @@ def _group(
     assert with_ and lacking
     returns = (lacking.damage - with_.damage) * here
     rise = _rise(problem, without, [run.flood_volume for run in scheme.runs]) * here
+    newly_broken = bool(((lacking.breach > 0) & (with_.breach == 0) & here).any())
+    missed_further = bool(((lacking.breach - with_.breach) * here).sum() > 0)
+    design = scheme.outcome.design
+    tied = bool(problem.measures.uncompleted(_only(design, design.keys() - sites)))
     return Group(
         number=0,
         sites=tuple(sorted(sites, reverse=True)),
@@ -165,7 +207,7 @@ def _group(
         protects=tuple(
             problem.model.nodes[i].id for i in np.argsort(-returns) if rise[i] > NOTICEABLE
         ),
-        needed_for_rules=bool(((lacking.breach > 0) & (with_.breach == 0) & here).any()),
+        needed_for_rules=newly_broken or missed_further or tied,
     )
 
 

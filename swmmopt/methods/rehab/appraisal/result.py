@@ -9,7 +9,7 @@ from swmmopt.inp.model import Model
 from swmmopt.measures.base import Place
 from swmmopt.measures.design import Site
 from swmmopt.measures.work import Work
-from swmmopt.methods.rehab.appraisal.groups import Phase
+from swmmopt.methods.rehab.appraisal.groups import NOTICEABLE, Phase
 from swmmopt.methods.rehab.appraisal.records import (
     Cost,
     Flooding,
@@ -30,6 +30,9 @@ from swmmopt.schemes.scheme import Scheme
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.uses import Facts
 from swmmopt.units import Units
+
+# On a large flood area, a real flood can be far shallower than `NOTICEABLE`. Tuning.
+NOTICEABLE_VOLUME = 0.05  # m³
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,6 +130,16 @@ class Appraisal:
     @property
     def funded(self) -> list[Work]:
         return [work for work in self.works.values() if work.funded]
+
+    @property
+    def made_worse(self) -> list[Flooding]:
+        """Each flood that is deeper or larger with the works, the greatest rise first."""
+        rows = (
+            row
+            for row in self.flooding
+            if row.rise_m > NOTICEABLE or row.volume_m3[1] - row.volume_m3[0] > NOTICEABLE_VOLUME
+        )
+        return sorted(rows, key=lambda row: -row.rise_m)
 
     def flooded(self, state: int) -> set[str]:
         """The nodes that flood in any storm: 0 for today, 1 for with the works."""

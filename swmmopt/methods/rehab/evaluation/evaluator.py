@@ -55,6 +55,11 @@ class Evaluator:
         return self.ranking.root
 
     @property
+    def storms(self) -> int:
+        """The runs that a design takes."""
+        return len(self.trials.storms)
+
+    @property
     def slow(self) -> bool:
         """Whether a full run of the model takes so long that each one counts."""
         return self.trials.cuts.tried

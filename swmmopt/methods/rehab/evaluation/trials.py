@@ -191,12 +191,13 @@ class Trials:
             stop = replace(stop, continuity=limits.continuity_error, drained=tuple(tanks.items()))
         if self.shortened and math.isfinite(limit) and (curve := problem.bound(scenario)):
             bound = DamageBound(limit, curve)
+        tally = problem.overflows.with_added(problem.tally, patched.added, len(problem.model.nodes))
         job = how.staged.job(
             patched.edit.patch(),
             patched.files,
             patched.added,
             record=record(scenario, tuple(tanks)) if tanks else None,
-            tally=replace(problem.tally, tidal=()),
+            tally=replace(tally, tidal=()),
             early_stop=stop,
             bound=bound,
             timeout=tuning.timeout(case.baseline.seconds),

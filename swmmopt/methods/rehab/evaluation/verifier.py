@@ -101,6 +101,24 @@ class Verifier:
             self._warn_if_estimate_was_low()
             return stopped_by
 
+    def offer(self, outcome: Outcome) -> None:
+        """An outcome of a full run that was made for another purpose. It wins if it is better."""
+        goal, design = self.problem.goal, outcome.design
+        whole = self.problem.measures.may_stand(design)
+        if whole and goal.rank(outcome) < goal.rank(self.winner.outcome):
+            self._in_full(design)  # with its hydrographs
+
+    def try_design(self, design: Design) -> None:
+        """Run it in full, unless that is known to be in vain. It wins if it is better."""
+        if fingerprint(design) in self._verified or not self.problem.measures.may_stand(design):
+            return
+        if stored := self._archive.get(
+            Request(self.problem.measures, design, self.problem.in_full)
+        ):
+            self.offer(stored[0])
+        else:
+            self._in_full(design)
+
     def _searched(self, search: Search) -> str:
         others = map(self._as_tried, (*self._former_leaders, *self._first[1:]))
         try:
@@ -303,7 +321,9 @@ class Verifier:
         """One that failed a guard when no runs were left may be far ahead of all that keep them."""
         goal, winner = self.problem.goal, self.winner.outcome
         for whole in (each.outcome for each in self._former_leaders):
-            saves = goal.value(whole) < (1 - self._own.large_saving) * goal.value(winner)
+            # Beside the objective, or beside all that it would save.
+            scale = min(goal.value(winner), goal.value(self.ranking.root) - goal.value(whole))
+            saves = goal.value(winner) - goal.value(whole) > self._own.large_saving * max(scale, 0)
             if whole.guard and saves and whole.service <= winner.service:
                 self._repairs(whole, repair)
 

@@ -55,10 +55,11 @@ def estimated(
         arrays[name] = np.concatenate([values, cut[added:]])
     share = min(run.lateral_volume.sum() / max(baseline.lateral_volume.sum(), _TRACE), 1.0)
     error = share * (run.continuity_error - reference.run.continuity_error)
-    spills = run.spills
-    if spills and baseline.spills and reference.run.spills:
-        volume = _corrected(spills.volume, reference.run.spills.volume, baseline.spills.volume)
-        spills = replace(spills, volume=volume)
+    spills = run.spills or baseline.spills  # with no goal for them, a cut does not count them
+    if spills and run.spills and baseline.spills and reference.run.spills:
+        todays, new = np.split(spills.volume, [len(baseline.spills.volume)])
+        volume = _corrected(todays, reference.run.spills.volume, baseline.spills.volume)
+        spills = replace(spills, volume=np.append(volume, new))
     series = run.series
     if series:
         order = [*part.nodes, *range(len(baseline.full_depth), len(arrays["full_depth"]))]

@@ -88,6 +88,7 @@ class CutJobs:
             overflows=among(tally.overflows) if self._extents.spilling else (),
             feeders=tuple(link_place[i] for i in tally.feeders) if self._extents.spilling else (),
         )
+        tally = problem.overflows.with_added(tally, added, len(nodes))
         kept = state = until = None
         if tanks and case.requirements.limits.hours_to_empty:
             kept = record(case.scenario, tanks)

@@ -38,6 +38,7 @@ class SearchState:
         )
         self._first_run = evaluator.simulations
         self._last_gain = self._first_run, self.within_guards
+        self._best_by: list[tuple[int, Outcome]] = []  # the runs made, at each new `within_guards`
         self._record: Counter[tuple[str, bool, bool]] = Counter()
 
     def evaluate(self, designs: Sequence[Design]) -> list[Outcome]:
@@ -49,6 +50,8 @@ class SearchState:
         sound = (outcome for outcome in outcomes if outcome.detail and not outcome.guard)
         self.within_guards = min([self.within_guards, *sound], key=self._soundness)
         best, last = self.within_guards, self._last_gain[1]
+        if not self._best_by or self._best_by[-1][1] is not best:
+            self._best_by.append((self.evaluator.simulations, best))
         if best.guard < last.guard or self.score(best) < (1 - self._least_gain) * self.score(last):
             self._last_gain = self.evaluator.simulations, self.within_guards
         waited = self._last_gain[0] + self.tuning.stopping.least_runs
@@ -65,14 +68,32 @@ class SearchState:
     @property
     def stalled(self) -> bool:
         """Whether a search with no limit has waited long enough for its next gain."""
-        return not self.evaluator.allowance.limited and self.evaluator.simulations >= self._last_run
+        evaluator = self.evaluator
+        waited = evaluator.simulations >= self._last_run
+        return not evaluator.allowance.limited and (waited or self._only_creeps)
+
+    @property
+    def _unfinished(self) -> bool:
+        best = self.within_guards
+        return bool(best.service or best.guard) or not self.has_sound_works
+
+    @property
+    def _only_creeps(self) -> bool:
+        """Small gains can go on for ever on a network with many works."""
+        tuning, runs, each = self.tuning.stopping, self.evaluator.simulations, self.evaluator.storms
+        if self._unfinished or runs - self._first_run < tuning.long_search * each:
+            return False
+        earlier = [best for when, best in self._best_by if when <= runs - tuning.long_window * each]
+        gain = (
+            1 - self.score(self.within_guards) / (self.score(earlier[-1]) or 1.0) if earlier else 1
+        )
+        return gain < tuning.long_gain
 
     @property
     def _last_run(self) -> float:
         tuning, (when, _) = self.tuning.stopping, self._last_gain
         wait = max(self._patience, tuning.share * (when - self._first_run))
-        unfinished = self.within_guards.service or not self.has_sound_works
-        return when + wait * (tuning.unfinished_patience if unfinished else 1)
+        return when + wait * (tuning.unfinished_patience if self._unfinished else 1)
 
     def worth_repairing(self, outcome: Outcome) -> bool:
         """Whether it breaks a guard, and would otherwise be well ahead of all that do not."""
