@@ -4,6 +4,10 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+# Comparing takes the square of a word's length. No file's name is longer than this.
+_LONGEST_SLIP = 255
+_LONGEST_MESSAGE = 800
+
 
 class SwmmoptError(Exception):
     """Base of every error that swmmopt raises on purpose."""
@@ -19,6 +23,8 @@ class InfeasibleError(SwmmoptError):
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """' Did you mean "x"?' for the nearest choice, or nothing when none is near."""
+    if len(word) > _LONGEST_SLIP:
+        return ""
     by_lower = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
     return f' Did you mean "{by_lower[nearest[0]]}"?' if nearest else ""
@@ -29,6 +35,13 @@ def some(names: Iterable[str], most: int = 5) -> str:
     every = list(names)
     rest = f" and {len(every) - most} more" if len(every) > most else ""
     return ", ".join(every[:most]) + rest
+
+
+def one_line(message: str) -> str:
+    """A message that quotes a user's text, which may be of any length and hold any character."""
+    if len(message) > _LONGEST_MESSAGE:
+        message = f"{message[: _LONGEST_MESSAGE // 2]} ... {message[-_LONGEST_MESSAGE // 4 :]}"
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
 
 
 @contextmanager

@@ -10,11 +10,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from swmmopt.decoding import decode
-from swmmopt.errors import InputError, did_you_mean
+from swmmopt.errors import InputError, did_you_mean, one_line
 from swmmopt.files import read_bytes
 from swmmopt.measures.base import MEASURES
 from swmmopt.measures.entry import Entry
 from swmmopt.settings.toml_files import cause_of, line_of, read_toml, tidied
+from swmmopt.settings.toml_text import Respelt
 from swmmopt.units import SI, UNITS, Units
 
 FORMAT = 1
@@ -104,7 +105,9 @@ def _top_level(written: Mapping[str, Any], origin: Origin) -> dict[str, Any]:
                 " Each work stands under its own [[works]], and settings go in a file of their "
                 "own, given with --config."
             )
-            raise InputError(f'{origin.at_top(key)}: "{key}" is no part of a scheme.{hint}')
+            raise InputError(
+                f'{origin.at_top(key)}: "{one_line(key[:40])}" is no part of a scheme.{hint}'
+            )
     name, works = data.get("name", ""), data.get("works", [])
     if not isinstance(name, str) or len(name) > _LONGEST_NAME:
         raise InputError(f"{origin.at_top('name')}: the name should be a short text, in quotes.")
@@ -117,7 +120,7 @@ def _top_level(written: Mapping[str, Any], origin: Origin) -> dict[str, Any]:
 
 def _entry(work: Any, number: int, origin: Origin) -> Entry:
     def fault(key: str, message: str) -> InputError:
-        return InputError(f"{origin.at(number, key)}: {message}")
+        return InputError(f"{origin.at(number, key)}: {one_line(message)}")
 
     if isinstance(work, Entry):
         return work
@@ -129,11 +132,12 @@ def _entry(work: Any, number: int, origin: Origin) -> Entry:
         raise fault("", f"this work has no kind. Add one of {', '.join(kinds)}.")
     kind = re.sub(r"[\s-]+", "_", str(given["kind"]).strip().lower())
     if kind not in kinds:
-        hint = did_you_mean(kind[:40], kinds) or f" The kinds are {', '.join(kinds)}."
+        hint = did_you_mean(kind, kinds) or f" The kinds are {', '.join(kinds)}."
         raise fault("kind", f'"{given["kind"]!s:.40}" is no kind of work.{hint}')
     sizes = MEASURES[kind].Sizes
     for key in ("id", "to"):
-        if _is_misread(given.get(key, ""), origin):
+        # Without quotes, TOML reads the names 19_3 and 1.010 as the numbers 193 and 1.01.
+        if isinstance(given.get(key), float | Respelt):
             raise fault(key, f'put the name in quotes, as in {key} = "1.010".')
     try:
         data = tidied(work, sizes, "\0")
@@ -153,13 +157,6 @@ def _entry(work: Any, number: int, origin: Origin) -> Entry:
         raise fault(*_explained(first, sizes, title)) from None
 
 
-def _is_misread(name: Any, origin: Origin) -> bool:
-    """Without quotes, TOML reads the names 19_3 and 1.010 as the numbers 193 and 1.01."""
-    if isinstance(name, int) and origin.is_typed:
-        return not re.search(rf"=\s*{name}(?![\w.])", origin.text)
-    return isinstance(name, float)
-
-
 def _explained(error: Any, sizes: type[Entry], title: str) -> tuple[str, str]:
     """The key at fault, and what is wrong."""
     key, fields = str(next(iter(error["loc"]), "")), sizes.model_fields
@@ -167,7 +164,7 @@ def _explained(error: Any, sizes: type[Entry], title: str) -> tuple[str, str]:
         return key, f"{title} {cause_of(error)}."
     if error["type"] == "extra_forbidden":
         meant = _OTHER_WORDS.get(key, key)
-        hint = did_you_mean(meant[:40], fields) or f" Its keys are {', '.join(fields)}."
+        hint = did_you_mean(meant, fields) or f" Its keys are {', '.join(fields)}."
         return key, f'{title} can have no "{key:.40}".{hint}'
     if error["type"] == "missing":
         return key, f"{title} needs its {key}. Add it."

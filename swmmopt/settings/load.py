@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from swmmopt.errors import InputError, did_you_mean
+from swmmopt.errors import InputError, did_you_mean, one_line
 from swmmopt.settings.base import Table
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.toml_files import cause_of, line_of, read_toml, table_type, tidied
@@ -37,7 +37,8 @@ def read_settings(
     try:
         return schema.model_validate(data, context={"folder": folder, "measures": measures})
     except ValidationError as error:
-        raise InputError(_explain(schema, error.errors()[0], name, text, given)) from None
+        first = error.errors(include_url=False)[0]
+        raise InputError(one_line(_explain(schema, first, name, text, given))) from None
 
 
 def _explain(

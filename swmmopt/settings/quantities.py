@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from swmmopt.units import ACRE, FOOT, INCH, POUND, POUND_FORCE, US_GALLON
@@ -91,7 +92,7 @@ _EXAMPLES = {
     _SPEED: '"0.6 m/s", "2 ft/s" or "3 in/h"',
     _STRESS: '"2 Pa" or "0.04 psf"',
 }
-_FIGURE = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
+_FIGURE = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d{1,3})?"
 _LONGEST = 80  # characters
 
 
@@ -101,6 +102,7 @@ class Unit:
     dimension: Dimension
 
 
+@lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit | None:
     """None where a word of it is not a known unit."""
     text = _plain(text).replace("^", "").replace(".", "")
@@ -196,5 +198,7 @@ def _term(text: str, unit: str) -> float:
 
 def _plain(text: str) -> str:
     """In lower case, with ³ as 3, and the marks for feet and inches straight."""
-    text = text.translate(str.maketrans("′’″”−", "''\"\"-"))
-    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").lower().split())
+    if not text.isascii():
+        text = text.translate(str.maketrans("′’″”−", "''\"\"-"))
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    return " ".join(text.lower().split())

@@ -1,6 +1,6 @@
 """Settings for the report and the files that are handed over with it."""
 
-import datetime
+import os
 import re
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -75,12 +75,6 @@ class ReportOptions(Table):
         only=_WORKS,
     )
 
-    @field_validator("date", mode="before")
-    @classmethod
-    def _date_as_text(cls, value: Any) -> Any:
-        """TOML reads 2027-03-14 as a date."""
-        return str(value) if isinstance(value, datetime.date) else value
-
     @field_validator("backdrop", mode="before")
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
@@ -92,7 +86,7 @@ class ReportOptions(Table):
         for path in paths or ():
             if path.suffix.lower() not in (known := LAYER_SUFFIXES + PICTURE_SUFFIXES):
                 raise ValueError(f"{path.name} is none of {', '.join(known)}. Export it as one")
-            if not path.is_file():
+            if not os.path.isfile(path):  # noqa: PTH113 (Path's raises if the name is too long)
                 raise ValueError(f"there is no file {path}. Correct the path")
         return paths
 

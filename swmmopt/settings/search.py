@@ -38,6 +38,7 @@ class Search(Table):
         None,
         "What may be built: the names of the measures' tables, or all. "
         "Default: pipes, tanks and controls, but no controls in the paper's methods.",
+        fail_fast=True,
         example=["pipes", "tanks", "controls"],
         min_length=1,
         use=by("rehab") | by("price") & _NAMES_RELIEF,

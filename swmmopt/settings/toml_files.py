@@ -1,24 +1,25 @@
 """TOML as people write it: settings and schemes are read, and their faults placed, alike."""
 
+import datetime
 import json
 import re
-import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from swmmopt.decoding import decode
-from swmmopt.errors import InputError
+from swmmopt.errors import InputError, one_line
 from swmmopt.files import read_bytes
 from swmmopt.settings.base import Table
-
-MAX_TOML_BYTES = 10 * 2**20
+from swmmopt.settings.toml_text import DEEPEST, MAX_TOML_BYTES, Respelt, loads, require_bounded
 
 # What to say of a line that is not TOML: the first that matches it.
 _REMEDIES = {
     r"=\s*-?(\d+,\d|\.\d)": "Write numbers like 0.5 or 1500: a decimal point and no commas.",
     r"[=\[,]\s*[\d.]+ ?[A-Za-z%]+[^=]*$": 'Put a figure with its unit in quotes, as in "3 ft".',
+    r"=\s*0\d": 'Put a name or a text in quotes, as in "01", and start no number with a spare 0.',
     r"\\": "Put a Windows path in single quotes, or use forward slashes.",
     r"=\s*(?i:true|false|yes|no)\b": "Write true or false, in lower case, and each setting once.",
     r";": "Start a comment with #, and separate the items of a list with commas.",
@@ -38,6 +39,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """Its tables, and its text."""
     text = decode(read_bytes(path, MAX_TOML_BYTES))
     text = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0")
+    require_bounded(text, str(path))
     return _parse(text, str(path)), text
 
 
@@ -71,19 +73,19 @@ def table_type(annotation: Any) -> type[Table] | None:
 
 def _parse(text: str, name: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{name}: brackets are nested too deeply to be settings.") from None
+        return loads(text)
     except ValueError as error:
         if "\xa0" in text:  # a web page's or word processor's spaces
             return _parse(text.replace("\xa0", " "), name)
-        found = re.search(r"\(at line (\d+)", str(error))
+        found = re.search(r"\(at line (\d+), column \d+\)$", str(error))
         if not found:
-            raise InputError(f"{name}: {error}. Close every quote and bracket.") from None
-        line = text.split("\n")[int(found[1]) - 1].strip()
+            raise InputError(f"{name}: {error!s:.200}. Close every quote and bracket.") from None
+        line = text.split("\n")[int(found[1]) - 1].strip()[:200]
         remedy = next(words for sign, words in _REMEDIES.items() if re.search(sign, line))
         cause = str(error)[: found.start()].strip()
-        raise InputError(f"{name}, line {found[1]}: {cause}: {line[:80]}. {remedy}") from None
+        raise InputError(
+            f"{name}, line {found[1]}: {cause:.200}: {one_line(line[:80])}. {remedy}"
+        ) from None
 
 
 def tidied(data: Any, table: type[Table] | None, name: str) -> Any:
@@ -96,13 +98,19 @@ def tidied(data: Any, table: type[Table] | None, name: str) -> Any:
     for written, value in data.items():
         key = re.sub(r"[\s-]+", "_", str(written).strip().lower())
         if key in tidy:
-            raise InputError(f"{name}: {key} is given twice. Keep one.")
-        field = table.model_fields.get(key)
-        inner = table_type(field.annotation) if field else None
-        if field and not inner:
-            value = _plain(value, str(field.annotation), f"{name}: {key}")
+            raise InputError(f"{name}: {one_line(key[:60])} is given twice. Keep one.")
+        inner, kind = _declared(table).get(key, (None, ""))
+        if kind and not inner:
+            value = _plain(value, kind, f"{name}: {key}")
         tidy[key] = tidied(value, inner, name)
     return tidy
+
+
+@cache
+def _declared(table: type[Table]) -> dict[str, tuple[type[Table] | None, str]]:
+    """By key, the table that it holds, and its type in words."""
+    fields = table.model_fields.items()
+    return {key: (table_type(field.annotation), str(field.annotation)) for key, field in fields}
 
 
 def _plain(value: Any, kind: str, place: str) -> Any:
@@ -113,12 +121,25 @@ def _plain(value: Any, kind: str, place: str) -> Any:
         return (
             [_choice(v, kind) for v in value] if isinstance(value, list) else _choice(value, kind)
         )
+    if re.fullmatch(r"(<class 'str'>|str|(dict|tuple)\[str, str\])( \| None)?", kind):
+        return _as_typed(value)
     if "tuple[str, ...]" not in kind:
         return value
     # Without quotes, TOML reads the names 19_3 and 1.010 as the numbers 193 and 1.01.
     if any(isinstance(leaf, int | float) for leaf in _leaves(value)):
         raise InputError(f'{place} holds names. Put each in quotes, as in ["12", "1.010"].')
     return [value] if isinstance(value, str) else value
+
+
+def _as_typed(value: Any) -> Any:
+    """Text that lacks its quotes: TOML reads the revision 1.10 as 1.1, and 2027-03-14 as a date."""
+    if isinstance(value, dict):
+        return {key: _as_typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_typed(item) for item in value]
+    if isinstance(value, Respelt):
+        return value.typed
+    return str(value) if isinstance(value, datetime.date) else value
 
 
 def _choice(value: Any, kind: str) -> Any:
@@ -137,16 +158,24 @@ def _leaves(value: Any) -> Iterator[Any]:
 
 
 def line_of(path: list[str], text: str, nth: int) -> int | None:
+    """Of a key or a table. Of several [[tables]] of one name, in the `nth`, counted from 0."""
+    lines = _lines(text)
+    return lines.get((0, *path)) or lines.get((nth + 1, *path))
+
+
+@lru_cache(maxsize=4)
+def _lines(text: str) -> dict[tuple[int | str, ...], int]:
+    lines: dict[tuple[int | str, ...], int] = {}
     current: list[str] = []
-    repeats = 0
+    repeats: dict[str, int] = {}
     for number, line in enumerate(text.lower().split("\n"), 1):
         if header := re.match(r"\s*\[+([\w. ]+)\]", line):
-            here = current = header[1].strip().split(".")
-            repeats += "[[" in header[0] and here == path[:1]
+            here = current = header[1].strip().split(".", DEEPEST)
+            if "[[" in header[0] and len(here) == 1:
+                repeats[here[0]] = repeats.get(here[0], 0) + 1
         elif entry := re.match(r"\s*([\w.-]+)\s*=", line):
-            here = current + entry[1].replace("-", "_").split(".")
+            here = current + entry[1].replace("-", "_").split(".", DEEPEST)
         else:
             continue
-        if here == path and repeats in (0, nth + 1):
-            return number
-    return None
+        lines.setdefault((repeats.get(here[0], 0), *here), number)
+    return lines

@@ -15,7 +15,7 @@ from swmmopt import InputError
 from swmmopt.all_settings import load_settings, schema
 from swmmopt.files import bundled
 from swmmopt.settings.describe import headings
-from swmmopt.settings.toml_files import MAX_TOML_BYTES
+from swmmopt.settings.toml_text import MAX_TOML_BYTES
 
 CLEAN = """currency = "€"
 [search]
@@ -105,7 +105,7 @@ def test_a_path_is_relative_to_the_settings_file_with_either_slash():
 
 
 def test_a_file_over_the_limit_is_refused():
-    with pytest.raises(InputError, match="limit of 10 MB"):
+    with pytest.raises(InputError, match="limit of 1 MB"):
         load_settings(write(b"#" * (MAX_TOML_BYTES + 1), "s.toml"))
 
 
