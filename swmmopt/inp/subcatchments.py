@@ -42,7 +42,7 @@ def subcatchments(model: Model) -> list[Subcatchment]:
                 model.node_index(outlet),
                 area,
                 area * min(_figure(row, 4) / 100, 1.0),
-                _connected(document, name),
+                _connected(document, row),
                 sum(_figure(lid, 6) for lid in lids if _figure(lid, 2)) / 100,
                 _seepage(model, name),
                 tags.get(row.word(0), ""),
@@ -62,10 +62,12 @@ def _figure(row: Row, position: int, default: float = 0.0) -> float:
     return float(row.word(position)) if is_number(row.word(position)) else default
 
 
-def _connected(document: Document, name: str) -> float:
-    rows = document.named("SUBAREAS", name)
+def _connected(document: Document, row: Row) -> float:
+    rows = document.named("SUBAREAS", row.tokens[0])
     if not rows:
         return 0.0
+    if _figure(row, 4) >= 100:  # with no grass, the engine ignores any routing onto it
+        return 1.0
     return 1 - _figure(rows[-1], 7, 100) / 100 if rows[-1].word(6).startswith("PERV") else 1.0
 
 

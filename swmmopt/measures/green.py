@@ -41,6 +41,7 @@ _GRASS_RUNOFF = 0.3  # of pervious ground in a heavy storm, against paving
 _UNKNOWN_SEEPAGE = 0.001  # m/h: a clay's, where the model gives only a curve number
 _RUNOFF_ERROR = 2.0  # points more than today's, at which the engine's LIDs are not to be trusted
 _PAVING_DRAINS_IN = 24.0  # h
+_LEAST_LEFT = 1e-3  # of a width, since one of 0 would shed nothing
 
 
 @dataclass(frozen=True)
@@ -204,11 +205,8 @@ class GreenWorks(Measure):
         edit.add("LID_CONTROLS", [name, type_.codes[0]])
         for layer in _layers(type_.name, self._seepage(area), us=model.units.us):
             edit.add("LID_CONTROLS", [name, *layer])
-        # SWMM's imperviousness is that of what the LIDs leave, so the pervious area is kept.
-        paved, rest = max(area.paved - own, 0.0), max(area.area - own, 1e-9)
-        edit.set(
-            model.document.named("SUBCATCHMENTS", area.id)[0], {4: round(100 * paved / rest, 6)}
-        )
+        paved = max(area.paved - own, 0.0)
+        _leave_paving(construction, area, paved)
         taken = round(100 * (size - own) / max(paved * area.connected, size - own, 1e-9), 6)
         # It sheds its water over as short a way as a roof or a bay of parking does.
         width = 0 if type_.name == "rain_garden" else round(own / 10 / model.units.length, 2)
@@ -242,10 +240,8 @@ class GreenWorks(Measure):
                 if not old.named("LID_CONTROLS", row.word(1)):
                     difference.account_for(row.word(1), "LID_CONTROLS")
             difference.account_for(area.id, "LID_USAGE")
-            was, now = values_of([area.row], 8), values_of([twin.row], 8)
-            replaced = area.paved - twin.paved <= (area.area - twin.area) * 1.01 + 1e-4 * area.area
-            if was[:3] + was[4:] == now[:3] + now[4:] and replaced:
-                difference.account_for(area.id, "SUBCATCHMENTS")
+            for section in _changed_by_lids(difference, area, twin):
+                difference.account_for(area.id, section)
         return {index: size for index, size in found.items() if size}
 
     def name_of(self, index: int) -> str:
@@ -383,6 +379,47 @@ class GreenWorks(Measure):
                 total.get(area.node, 0.0) + direct + _GRASS_RUNOFF * (area.area - direct)
             )
         return total
+
+
+def _leave_paving(construction: Construction, area: Subcatchment, paved: float) -> None:
+    """Cut a subcatchment's paving to so many m², and let each m² that is left drain as it did.
+
+    SWMM's imperviousness is that of what the LIDs leave. It drains paving and grass each in
+    proportion to width / (area × Manning's n). So the width shrinks with the paving, and the
+    grass, whose area stays, has its n cut to match.
+    """
+    document, edit = construction.model.document, construction.edit
+    row, grass = document.named("SUBCATCHMENTS", area.id)[0], area.area - area.paved
+    left = max(paved / area.paved, _LEAST_LEFT)
+
+    def scaled(row: Row, position: int) -> float:
+        return float(f"{document.number(row, position, 'figure', 0) * left:.6g}")
+
+    edit.set(row, {4: round(100 * paved / max(paved + grass, 1e-9), 6), 5: scaled(row, 5)})
+    if grass > 0:
+        subareas = document.named("SUBAREAS", area.id)[-1]
+        edit.set(subareas, {2: scaled(subareas, 2)})
+
+
+def _changed_by_lids(difference: Difference, old: Subcatchment, new: Subcatchment) -> Iterator[str]:
+    """The sections whose rows have changed no more than `_leave_paving` would change them."""
+    left = min(new.paved / old.paved, 1.0) if old.paved else 1.0
+
+    def shrunk(was: list[float | str], now: list[float | str], k: int) -> bool:
+        a, b = was[k], now[k]
+        within = isinstance(a, float) and isinstance(b, float) and 0.99 * left * a <= b <= a
+        return within and was[:k] + was[k + 1 :] == now[:k] + now[k + 1 :]
+
+    was, now = values_of([old.row], 8), values_of([new.row], 8)
+    replaced = old.paved - new.paved <= (old.area - new.area) * 1.01 + 1e-4 * old.area
+    if replaced and shrunk(was[:3] + was[4:], now[:3] + now[4:], 3):
+        yield "SUBCATCHMENTS"
+    was, now = (
+        values_of(model.document.named("SUBAREAS", old.id)[-1:], 7)
+        for model in (difference.old, difference.new)
+    )
+    if replaced and shrunk(was, now, 1):
+        yield "SUBAREAS"
 
 
 def _untreated(area: Subcatchment) -> float:

@@ -59,6 +59,36 @@ def test_it_replaces_paving_and_leaves_the_area_and_the_grass(units):
     assert work.elements == ("S1", "S1_permeable_paving")
 
 
+def peak_runoff(path):
+    return float(table(report(path), "Node Inflow Summary")["J1"][1])
+
+
+@pytest.mark.parametrize("paved", [40, 100])
+def test_what_it_leaves_drains_as_it_did(paved):
+    """Paving that holds all of its rain takes its own share off the paving's peak, and no more."""
+    wet = {"INFILTRATION": "S1 0.1 0.1 4 7 0", "SUBAREAS": "S1 0.012 0.1 0 0 100 OUTLET"}
+    options = {"FLOW_UNITS": "LPS"}
+    rows = f"S1 G J1 4 {paved} 40 1 0"
+    p = problem(estate(options, SUBCATCHMENTS=rows, **wet), {"green": {"seepage": 500}})
+    written = built(p, {PAVING: paved * 200.0})[1]
+    # The same land as two subcatchments: half of the paving at half the width, and the grass.
+    halves = f"S1 G J1 {paved / 50} 100 20 1 0\nS2 G J1 {4 - paved / 25} 0 40 1 0"
+    wet = {name: f"{rows}\n{rows.replace('S1', 'S2')}" for name, rows in wet.items()}
+    by_hand = estate(options, "by_hand.inp", SUBCATCHMENTS=halves, **wet)
+    assert peak_runoff(written) == pytest.approx(peak_runoff(by_hand), rel=0.01)
+    assert recognised(p, written)[1] == []
+
+
+def test_with_no_grass_a_leftover_routing_onto_it_counts_for_nothing():
+    rows = {
+        "SUBCATCHMENTS": "S1 G J1 4 100 400 2 0",
+        "SUBAREAS": "S1 0.012 0.1 0 3 100 PERVIOUS 60",
+    }
+    p = problem(estate(**rows))
+    assert max(p.measures["green"].sizes(GARDEN[1])) == 20_000
+    assert runoff(built(p, {GARDEN: 6000.0})[1]) == pytest.approx(0.02 * 34_000, rel=0.01)
+
+
 def test_reused_runoff_does_not_hide_its_benefit():
     p = problem(estate(), to_search=True)
     trials, design = Trials(p, TUNING, shortcuts=True), {GARDEN: 10_000.0}
