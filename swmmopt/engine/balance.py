@@ -6,9 +6,9 @@ import numpy as np
 from swmm.toolkit import solver
 from swmm.toolkit.shared_enum import LinkResult, NodeResult, ObjectType
 
+from swmmopt.engine.idle import Idle
 from swmmopt.engine.job import Floats
 from swmmopt.engine.probe import Probe
-from swmmopt.engine.windows import Idle
 
 # The last column of a row of the Node Inflow Summary: (in − out) / out, in percent. Where next
 # to nothing leaves the node it is a volume instead, and has a unit.

@@ -40,16 +40,6 @@ class Probe:
         chosen = self.nodes if nodes is None else [self.nodes[i] for i in nodes]
         return _statistics(solver.node_get_stats, chosen, names)
 
-    def escaped(self, nodes: Sequence[int]) -> Floats:
-        """The m³ that have so far overflowed at each, or left at an outfall."""
-        volumes = [
-            self.so_far("volFlooded", nodes=[i])[0, 0]
-            if self.can_flood[i]
-            else solver.node_get_total_inflow(self.nodes[i])
-            for i in nodes
-        ]
-        return np.array(volumes) * self.units.volume
-
     def flood_volume(self) -> Floats:
         return self.statistics(links=False)["flood_volume"]
 
@@ -95,6 +85,14 @@ def _statistics(get: Callable[[int], Any], of: Sequence[int], names: Sequence[st
         rows.append(read(record))
         record.__swig_destroy__(record)
     return np.array(rows, dtype=float).reshape(len(of), len(names)).T
+
+
+def directions(links: Sequence[int]) -> list[int]:
+    """-1 for a conduit that runs uphill, which the engine turns round; else 1.
+
+    Its ends and its flow in a hot start are then reversed. Its results are not.
+    """
+    return [solver.link_get_direction(i) for i in links]
 
 
 def indices(kind: ObjectType, names: Sequence[bytes]) -> list[int]:

@@ -15,13 +15,14 @@ from swmm.toolkit.shared_enum import ObjectType
 
 from swmmopt.engine.balance import Balance
 from swmmopt.engine.diagnose import Diagnosis
+from swmmopt.engine.idle import Idle
 from swmmopt.engine.job import Failure, Job, Run
 from swmmopt.engine.probe import Probe
 from swmmopt.engine.pulse import Pulse
 from swmmopt.engine.scratch import require_room
 from swmmopt.engine.tally import Discharges, Floods
 from swmmopt.engine.watch import DamageBoundReached, Recorder, StormPassed
-from swmmopt.engine.windows import FloodsOver, Idle, write_state
+from swmmopt.engine.windows import FloodsOver, write_state
 
 _MODEL, _REPORT = Path("model.inp"), Path("model.rpt")
 
@@ -83,10 +84,12 @@ def run_job(job: Job) -> Run | Failure:
 
 
 def _figures(engine: PySWMM, job: Job, probe: Probe, balance: Balance) -> dict:
-    tally, duration = job.tally, _duration(engine)
-    recorder = Recorder(job.record, probe) if job.record else None
+    tally, duration, idle = job.tally, _duration(engine), balance.idle
+    recorder = Recorder(job.record, probe, idle) if job.record else None
     floods = Floods(tally, probe) if 0 < tally.flood_gap < duration else None
-    discharges = Discharges(tally, probe, duration) if tally.overflows or tally.tidal else None
+    discharges = (
+        Discharges(tally, probe, idle, duration) if tally.overflows or tally.tidal else None
+    )
     watchers: list[Watcher] = [each for each in (recorder, floods, discharges) if each]
     if job.early_stop:
         watchers.append(StormPassed(job.early_stop, probe))
@@ -96,7 +99,7 @@ def _figures(engine: PySWMM, job: Job, probe: Probe, balance: Balance) -> dict:
         watchers.append(DamageBoundReached(job.bound, probe, floods))
     pulse = Pulse(duration)
     with contextlib.closing(pulse):
-        now, ended_by, steps = _step(engine, [*watchers, pulse], balance.idle)
+        now, ended_by, steps = _step(engine, [*watchers, pulse], idle)
     if recorder:
         recorder.look(now)
     has_runoff = solver.project_get_count(ObjectType.SUBCATCH) > 0 and ended_by == "end"
@@ -128,13 +131,14 @@ def _step(engine: PySWMM, watchers: Sequence[Watcher], idle: Idle) -> tuple[floa
     """Run to the end, or until a watcher gives a reason. Gives the s run, that, and the steps."""
     # Plain steps, not strides: a stride shortens the routing step and so shifts the results.
     step, days, now, ended_by, steps = engine.swmm_step, 0.0, 0.0, "", 0
+    idle.look(now)
     while not ended_by:
         for watcher in watchers:
             if now >= watcher.due:
                 ended_by = watcher.look(now) or ended_by
-                watcher.due = max(watcher.due, idle.routed_from(now))
-        if now >= idle.due:
-            idle.look()
+                watcher.due = max(watcher.due, idle.still_until)
+        if ended_by:
+            break
         due = min(idle.due, *(watcher.due for watcher in watchers)) / 86400
         while not ended_by:
             days = step()
@@ -144,6 +148,7 @@ def _step(engine: PySWMM, watchers: Sequence[Watcher], idle: Idle) -> tuple[floa
             elif days >= due:
                 break
         now = days * 86400 + 1e-6 if days > 0 else _duration(engine)
+        idle.look(now)
     return now, ended_by, steps
 
 

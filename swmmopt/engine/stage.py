@@ -11,6 +11,7 @@ from swmmopt.inp.document import Document
 from swmmopt.inp.edit import Edit, Patch
 from swmmopt.inp.external import content, references
 from swmmopt.inp.model import Model
+from swmmopt.inp.series import event_periods, gaps_between
 
 
 class Staged:
@@ -37,6 +38,7 @@ class Staged:
             leaks_handles=bool(files or document.rows("RDII")),
         )
         self._redirected = set(edit.patch())
+        self._idle = gaps_between(event_periods(document))
 
     def job(
         self,
@@ -57,6 +59,7 @@ class Staged:
         if added:
             options["added_nodes"] = tuple(document.encode(node.id) for node in added.nodes)
             options["added_links"] = tuple(document.encode(link.id) for link in added.links)
+        options["idle"] = options.get("idle") or self._idle
         return Job(self.bundle, lines, renamed, **options)
 
     def trim(self, blank: Iterable[int], added: str, files: Mapping[str, bytes]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from swmm.toolkit import solver
 from swmm.toolkit.shared_enum import LinkResult, NodeResult
 
+from swmmopt.engine.idle import Idle
 from swmmopt.engine.job import Floats, Spills, Tally
 from swmmopt.engine.probe import Probe
 
@@ -15,6 +16,7 @@ _WHILE_DRY, _WHILE_PONDED = 900.0, 60.0
 _LOOKS_PER_GAP = 24
 _LEAST_METER_STEP, _MOST_METER_STEP, _METER_LOOKS = 30.0, 300.0, 5000
 _TRACE = 1e-3  # m³
+_INSTANT = 1e-4  # s; less than any routing step
 
 
 class Floods:
@@ -58,8 +60,8 @@ class Floods:
 class Discharges:
     """What leaves at outfalls and overflows. The engine's own total counts a tide that comes in."""
 
-    def __init__(self, tally: Tally, probe: Probe, duration: float) -> None:
-        self._tally, self._probe = tally, probe
+    def __init__(self, tally: Tally, probe: Probe, idle: Idle, duration: float) -> None:
+        self._tally, self._probe, self._idle = tally, probe, idle
         self.nodes = list(dict.fromkeys((*tally.overflows, *tally.tidal)))
         self._step = min(max(duration / _METER_LOOKS, _LEAST_METER_STEP), _MOST_METER_STEP)
         count = len(self.nodes)
@@ -67,10 +69,18 @@ class Discharges:
         self._spills: list[list[float]] = [[] for _ in self.nodes]
         self._last_spill = [-math.inf] * count
         self._fed = [0.0] * len(tally.feeders)
-        self._looked = self.due = 0.0
+        self._looked = self._routed = self.due = 0.0
 
     def look(self, now: float) -> str:
-        tally, probe, elapsed = self._tally, self._probe, now - self._looked
+        routed = now - self._idle.seconds
+        if routed - self._routed > _INSTANT:
+            self._add(now, routed - self._routed)
+        self._looked, self._routed, self.due = now, routed, now + self._step
+        return ""
+
+    def _add(self, now: float, elapsed: float) -> None:
+        """`elapsed` is the s that were routed since the last look."""
+        tally, probe = self._tally, self._probe
         for k, node in enumerate(self.nodes):
             volume = self._since_last_look(k, node)
             self.volumes[k] += volume
@@ -83,18 +93,14 @@ class Discharges:
         for k, link in enumerate(tally.feeders):
             flow = solver.link_get_result(probe.links[link], LinkResult.FLOW)
             self._fed[k] += flow * probe.units.flow * elapsed
-        self._looked, self.due = now, now + self._step
-        return ""
 
     def _since_last_look(self, k: int, node: int) -> float:
-        probe, index = self._probe, self._probe.nodes[node]
-        if probe.can_flood[node]:
-            total, comes_in = float(probe.so_far("volFlooded", nodes=[node])[0, 0]), False
-        else:
-            total = solver.node_get_total_inflow(index)
-            comes_in = solver.node_get_result(index, NodeResult.TOTAL_OUTFLOW) > 0
+        probe, total = self._probe, self._idle.escaped(node)
         added, self._totals[k] = total - self._totals[k], total
-        return 0.0 if comes_in else added * probe.units.volume
+        if probe.can_flood[node]:
+            return added
+        comes_in = solver.node_get_result(probe.nodes[node], NodeResult.TOTAL_OUTFLOW) > 0
+        return 0.0 if comes_in else added
 
     def spills(self) -> Spills:
         count = len(self._tally.overflows)

@@ -4,6 +4,7 @@ import numpy as np
 from swmm.toolkit import solver
 from swmm.toolkit.shared_enum import LinkResult, NodeResult
 
+from swmmopt.engine.idle import Idle
 from swmmopt.engine.job import EMPTY_SHARE, DamageBound, EarlyStop, Floats, Record, Series
 from swmmopt.engine.probe import Probe
 from swmmopt.engine.tally import Floods
@@ -20,8 +21,8 @@ _FAR_APART = 180.0  # s between rows; a whole flood can then fall between two
 
 
 class Recorder:
-    def __init__(self, record: Record, probe: Probe) -> None:
-        self._record, self._probe = record, probe
+    def __init__(self, record: Record, probe: Probe, idle: Idle) -> None:
+        self._record, self._probe, self._idle = record, probe, idle
         self._nodes = [probe.nodes[i] for i in record.nodes]
         self._links = [probe.links[i] for i in record.links]
         self._seconds: list[float] = []
@@ -41,10 +42,12 @@ class Recorder:
         )
         row = [self._probe.now(kind, self._nodes) for kind in kinds]
         row.append(np.array([solver.link_get_result(i, LinkResult.FLOW) for i in self._links]))
+        if self._idle.stood_still:  # the engine still gives the last flows
+            row[1:] = map(np.zeros_like, row[1:])
         self._seconds.append(now)
         self._rows.append(row)
         if self._links and self._record.step > _FAR_APART:
-            self._escaped.append(self._probe.escaped(self._record.nodes))
+            self._escaped.append(np.array([self._idle.escaped(i) for i in self._record.nodes]))
         return ""
 
     def series(self) -> Series:

@@ -1,9 +1,6 @@
 """A run of part of the time: the state that it starts from, and when it may end."""
 
-import math
 import struct
-from bisect import bisect_right
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +8,7 @@ from swmm.toolkit import solver
 from swmm.toolkit.shared_enum import NodeResult, ObjectType
 
 from swmmopt.engine.job import EMPTY_SHARE, STATE_FILE, Floats, Job, State, Until
-from swmmopt.engine.probe import Probe, indices
+from swmmopt.engine.probe import Probe, directions, indices
 from swmmopt.units import FOOT
 
 # Tuning.
@@ -33,36 +30,11 @@ def write_state(state: State, job: Job) -> None:
     at_nodes[nodes, :2] = state.nodes / (FOOT, FOOT**3)
     in_links = np.zeros((len(links), 3 + pollutants), "<f4")
     in_links[links, :3] = state.links / (FOOT**3, FOOT, 1.0)
+    in_links[links, 0] *= directions(links)
     counts = struct.pack("<4i", len(nodes), len(links), pollutants, state.flow_units)
     Path(STATE_FILE).write_bytes(
         b"SWMM5-HOTSTART" + counts + at_nodes.tobytes() + in_links.tobytes()
     )
-
-
-class Idle:
-    """While routing is off, the engine goes on adding each node's last flows to its totals."""
-
-    def __init__(self, spans: Sequence[tuple[float, float]], probe: Probe) -> None:
-        self._all, self._spans, self._probe = spans, list(spans), probe
-        self.inflow, self.outflow = np.zeros((2, len(probe.nodes)))  # m³ that never flowed
-        self._next()
-
-    def _next(self) -> None:
-        self.due = sum(self._spans[0]) / 2 if self._spans else math.inf
-
-    def routed_from(self, now: float) -> float:
-        """Until then nothing changes, so there is nothing to look at."""
-        k = bisect_right(self._all, (now, math.inf))
-        return max(now, self._all[k - 1][1]) if k else now
-
-    def look(self) -> None:
-        (start, end), probe = self._spans.pop(0), self._probe
-        scale = (end - start) * probe.units.flow
-        inflow = probe.now(NodeResult.TOTAL_INFLOW)
-        outflow = probe.now(NodeResult.TOTAL_OUTFLOW) + probe.now(NodeResult.FLOOD) * ~probe.ponds
-        self.inflow += inflow * scale
-        self.outflow += np.where(probe.can_flood, outflow, inflow) * scale
-        self._next()
 
 
 class FloodsOver:

@@ -17,10 +17,8 @@ Window = tuple[float, float]  # s from the start
 
 _OF_NODES = (*NODE_SECTIONS, "INFLOWS", "DWF", "RDII", "TREATMENT")
 _OF_LINKS = (*LINK_SECTIONS, "XSECTIONS", "LOSSES", "INLET_USAGE")
-_OF_SUBCATCHMENTS = (
-    *("SUBCATCHMENTS", "SUBAREAS", "INFILTRATION", "LID_USAGE"),
-    *("GROUNDWATER", "GWF", "COVERAGES", "LOADINGS"),
-)
+_OF_SURFACES = ("SUBCATCHMENTS", "SUBAREAS", "INFILTRATION")
+_OF_SUBCATCHMENTS = ("LID_USAGE", "GROUNDWATER", "GWF", "COVERAGES", "LOADINGS")
 _ADJUSTED = ("N-PERV", "DSTORE", "INFIL")  # rows of [ADJUSTMENTS] that name a subcatchment
 
 
@@ -50,6 +48,12 @@ def only(
     gone = {name for name, node in drained_to(model).items() if node not in nodes}
     rows = [r for r in document.rows(*_OF_NODES) if model.node_index(r.word(0)) not in nodes]
     rows += [r for r in document.rows(*_OF_LINKS) if model.link_index(r.word(0)) not in links]
+    aside = _needed(model, gone)
+    for name in aside:  # runoff that is sent to its own subcatchment goes nowhere
+        row = document.named("SUBCATCHMENTS", name)[-1]
+        edit.set(row, {2: row.tokens[0]})
+    dropped = gone - aside
+    rows += [r for r in document.rows(*_OF_SURFACES) if r.word(0) in dropped]
     rows += [r for r in document.rows(*_OF_SUBCATCHMENTS) if r.word(0) in gone]
     rows += [
         r for r in document.rows("ADJUSTMENTS") if r.word(0) in _ADJUSTED and r.word(1) in gone
@@ -60,6 +64,24 @@ def only(
     for node in (model.nodes[i] for i in edge):
         edit.set(node.row, {2: node.depth / model.units.length})
     return edit.patch()
+
+
+def _needed(model: Model, gone: set[str]) -> set[str]:
+    """Those of these subcatchments that the rest of the model cannot do without.
+
+    A rule reads zero from a gauge that no subcatchment uses. A snow pack's removal names the
+    subcatchment that gets the snow, and brings it from each one that has the pack.
+    """
+    document = model.document
+    rows, rules = document.rows("SUBCATCHMENTS"), document.rows("CONTROLS")
+    read = {r.word(i + 1) for r in rules for i in range(len(r.tokens)) if r.word(i) == "GAGE"}
+    read -= {row.word(1) for row in rows if row.word(0) not in gone}
+    needed = set({row.word(1): row.word(0) for row in rows if row.word(1) in read}.values())
+    for removal in document.rows("SNOWPACKS"):
+        if removal.word(1).startswith("REMOVAL") and (receiver := removal.word(8)):
+            donors = {row.word(0) for row in rows if row.word(8) == removal.word(0)}
+            needed |= {receiver} if receiver in gone else donors
+    return needed & gone
 
 
 def inflows_file(

@@ -75,6 +75,7 @@ DRAWING_SECTIONS = frozenset(
 )
 
 MAX_LINES = 5_000_000
+MOST_TOKENS = 40  # the engine drops the rest of a line
 
 TOKEN = re.compile(r'"[^"\r\n]*"?|[^ \t\r\n]+')
 _LINE = re.compile(r"[^\r\n]*(?:\r\r?\n|\n|\r)|[^\r\n]+")
@@ -103,7 +104,7 @@ def is_not_finite(token: str) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """The tokens of one line, without quotes or comment. `index` counts lines from 0."""
+    """The tokens that the engine reads of a line, without quotes. `index` counts lines from 0."""
 
     section: str
     index: int
@@ -136,7 +137,7 @@ class Document:
                 section = _section_named(tokens[0])
                 self.headers.append((section, index))
             else:
-                plain = tuple(t.strip('"') if t[0] == '"' else t for t in tokens)
+                plain = tuple(t.strip('"') if t[0] == '"' else t for t in tokens[:MOST_TOKENS])
                 self._rows.setdefault(section, []).append(Row(section, index, plain))
         crlf = sum(line.endswith("\r\n") for line in self.lines)
         self.newline = "\r\n" if 2 * crlf > len(self.lines) else "\n"

@@ -13,10 +13,11 @@ Patch = dict[int, str]
 
 # The order in which SWMM's desktop program saves these sections. It reads in one pass, so a
 # section must follow those that define its names; and hot starts number elements in this order.
+_NODES = ("JUNCTIONS", "OUTFALLS", "DIVIDERS", "STORAGE")
 _LINKS = ("CONDUITS", "PUMPS", "ORIFICES", "WEIRS", "OUTLETS")
 _ORDER = (
     *("SUBCATCHMENTS", "SUBAREAS", "INFILTRATION", "LID_CONTROLS", "LID_USAGE"),
-    *("JUNCTIONS", "OUTFALLS", "DIVIDERS", "STORAGE", *_LINKS, "XSECTIONS", "LOSSES"),
+    *(*_NODES, *_LINKS, "XSECTIONS", "LOSSES"),
 )
 
 
@@ -118,8 +119,24 @@ class Edit:
         """Where a section's rows may go. The engine wants links before their cross-sections."""
         blocks, shapes = self.document.spans(among or [section]), self.document.spans(["XSECTIONS"])
         if section in _LINKS and shapes:
-            return [block for block in blocks if block.start < shapes[-1].start]
-        return blocks
+            blocks = [block for block in blocks if block.start < shapes[-1].start]
+        return [block for block in blocks if not self._is_stray(block)]
+
+    def _is_stray(self, block: range) -> bool:
+        """Whether a block of nodes or links is empty, and out of the desktop program's order.
+
+        Rows put there would move when SWMM saves the file, and a hot start would no longer fit.
+        """
+        document = self.document
+        section = next(name for name, index in document.headers if index == block.start)
+        group = _NODES if section in _NODES else _LINKS
+        if section not in group or any(row.index in block for row in document.rows(section)):
+            return False
+        return any(
+            (index < block.start) != (_rank(name) < _rank(section))
+            for name, index in document.headers
+            if name in group and name != section and (document.rows(name) or name in self._added)
+        )
 
     def _block_before(self, section: str) -> range:
         """The lines after which a section that the file lacks is opened."""

@@ -8,6 +8,8 @@ from swmmopt.decoding import is_mixed
 from swmmopt.errors import InputError, some
 from swmmopt.inp.document import (
     KNOWN_SECTIONS,
+    MOST_TOKENS,
+    TOKEN,
     Document,
     key,
     split_lines,
@@ -16,7 +18,6 @@ from swmmopt.inp.not_finite import FREE_TEXT, refuse_not_finite
 
 # The engine cuts a line at 1023 bytes and reads the rest as a new one.
 _LONGEST_LINE = 1020
-_MOST_TOKENS = 40
 
 
 def repair(document: Document) -> tuple[Document, list[str]]:
@@ -118,10 +119,15 @@ def _check_rows(document: Document) -> list[str]:
     """Refuse what the engine takes for a number and crashes on; warn of what it drops."""
     refuse_not_finite(document)
     rows = document.rows(*(KNOWN_SECTIONS - FREE_TEXT))
-    crowded = [str(row.index + 1) for row in rows if len(row.tokens) > _MOST_TOKENS]
+    crowded = [
+        str(row.index + 1)
+        for row in rows
+        if len(row.tokens) == MOST_TOKENS
+        and len(TOKEN.findall(document.lines[row.index].partition(";")[0])) > MOST_TOKENS
+    ]
     if not crowded:
         return []
     return [
         f"{document.name}, line {some(crowded)}: the engine ignores everything after the 40th "
-        "item of a line. Split such lines."
+        "item of a line, and so does every figure here. Split such lines."
     ]

@@ -1,12 +1,14 @@
 """The model's clock and its time series, read as the engine reads them."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 from swmmopt.decoding import decode
 from swmmopt.errors import InputError
-from swmmopt.inp.document import Document, is_number, split_lines
+from swmmopt.inp.document import MOST_TOKENS, Document, is_number, split_lines
 from swmmopt.inp.external import Reference, content
 from swmmopt.inp.model import Model
 
@@ -67,6 +69,28 @@ def simulated_seconds(document: Document) -> float:
     return (moment(document, "END") - moment(document, "START")).total_seconds()
 
 
+def event_periods(document: Document) -> list[tuple[float, float]]:
+    """The s from the start in which [EVENTS] lets flow be routed; empty if there are none.
+
+    The engine sorts them, and ends each one where the next begins, if that is sooner.
+    """
+    periods = []
+    for row in document.rows("EVENTS"):
+        start = moment(document, "START")
+        ends = [(read_date(row.word(i)), read_time(row.word(i + 1))) for i in (0, 2)]
+        times = [(d - start).total_seconds() + t for d, t in ends if d and t is not None]
+        if len(times) == 2:
+            periods.append((times[0], times[1]))
+    periods.sort(key=lambda period: period[0])
+    return [(a, min(b, c)) for (a, b), (c, _) in pairwise([*periods, (math.inf, math.inf)])]
+
+
+def gaps_between(periods: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """The spans before, between and after these; none if there are no periods."""
+    edges = pairwise([(0.0, 0.0), *periods, (math.inf, math.inf)] if periods else [])
+    return tuple((max(a, 0.0), b) for (_, a), (b, _) in edges if max(a, 0.0) < b)
+
+
 def series_points(model: Model, name: str) -> list[tuple[int, float]]:
     """A series' values in the file's units, by seconds since the simulation's start."""
     start = moment(model.document, "START")
@@ -90,8 +114,20 @@ def series_points(model: Model, name: str) -> list[tuple[int, float]]:
 def _lines(model: Model, name: str) -> Iterator[tuple[str, Sequence[str]]]:
     for row in model.document.named("TIMESERIES", name):
         if not (row.word(1).startswith("FILE") and len(row.tokens) > 2):
-            yield model.document.place(row), row.tokens[1:]
+            tokens = row.tokens[1:]
+            yield (
+                model.document.place(row),
+                _whole_points(tokens) if len(row.tokens) == MOST_TOKENS else tokens,
+            )
             continue
         reference = Reference(row, 2, "TIMESERIES", written=False)
         for number, line in enumerate(split_lines(decode(content(reference, model))), 1):
             yield f"{reference.path}, line {number}", line.partition(";")[0].split()[:3]
+
+
+def _whole_points(tokens: Sequence[str]) -> Sequence[str]:
+    """Of a line that the engine cuts short, perhaps between a time and its value."""
+    end = 0
+    while end < len(tokens) and (after := end + 2 + bool(read_date(tokens[end]))) <= len(tokens):
+        end = after
+    return tokens[:end]

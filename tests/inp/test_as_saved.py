@@ -3,9 +3,21 @@
 import re
 
 import pytest
-from small_models import STREET, design, flooded, hand_over, model_text, problem, street, write
+from small_models import (
+    STREET,
+    design,
+    flooded,
+    hand_over,
+    model_text,
+    problem,
+    report,
+    street,
+    table,
+    write,
+)
 
 from swmmopt import InputError
+from swmmopt.inp.series import series_points
 
 CLEAN = model_text()
 UNTITLED = model_text(TITLE=None)
@@ -134,3 +146,29 @@ def test_a_fault_is_named_with_its_place(fault):
     content, message = REFUSED[fault]
     with pytest.raises(InputError, match=f"(?s)street.inp.*{message}"):
         problem(write(content))
+
+
+def test_a_curve_that_the_engine_cuts_short_is_enlarged_as_the_engine_read_it():
+    """It reads 19 points, all of 30 m², and carries that area on up."""
+    points = " ".join(f"{k / 20} {30 if k < 19 else 900}" for k in range(30))
+    pond = {"JUNCTIONS": "J2 9 2\nJ3 8 2", "STORAGE": "J1 10 2 0 TABULAR C"}
+    p = problem(street(**pond, CURVES=f"C STORAGE {points}"))
+    works = design(p, tank={"J1": 50})
+    (work,) = p.measures.works(works, p.verify([works])[0].runs).values()
+    by_hand = street(path="by_hand.inp", **pond | {"STORAGE": "J1 10 2 0 FUNCTIONAL 0 0 80"})
+    assert flooded(hand_over(p, works)) == flooded(by_hand) != {}
+    assert (work.before, work.after) == pytest.approx((30, 80))
+
+
+def test_a_series_that_the_engine_cuts_between_a_time_and_its_value():
+    series = "wave " + " ".join(f"0:{minute:02} 0.1" for minute in range(30))
+    model = problem(street(TIMESERIES=series)).model
+    assert series_points(model, "wave") == [(60 * minute, 0.1) for minute in range(19)]
+
+
+@pytest.mark.parametrize("before", ["[JUNCTIONS]", "[OUTFALLS]", "[CONDUITS]"])
+def test_a_tank_is_numbered_as_desktop_swmm_will_save_it_wherever_its_section_stands(before):
+    p = problem(write(CLEAN.replace(before, f"[STORAGE]\n;;Name Elev.\n\n{before}")))
+    written = hand_over(p, design(p, tank={"J1": 50}))
+    assert list(table(report(written), "Node Depth Summary")) == ["J2", "J3", "OUT", "J1"]
+    assert written.read_text().count("[STORAGE]") == (1 if before == "[CONDUITS]" else 2)

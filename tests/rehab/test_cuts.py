@@ -177,6 +177,50 @@ def test_a_rule_that_reads_a_distant_node_still_acts():
     assert whole.damage > 2 * judged(town(**gate), tank={"J1": 20})[2].damage
 
 
+def on_two_branches(field="", yard="", **sections):
+    """A yard floods J1, and a field under a gauge of its own drains to the end of the branch."""
+    rain = "rain 6:00 30\nrain 6:10 70\nrain 6:20 20\nrain 6:30 0"
+    both = {
+        name: f"{RAIN[name]}\n{RAIN[name].replace('S1', 'FIELD')}"
+        for name in ("SUBAREAS", "INFILTRATION")
+    }
+    return town(
+        RAINGAGES=RAIN["RAINGAGES"] + "\nHILL INTENSITY 0:10 1 TIMESERIES hill",
+        SUBCATCHMENTS=f"S1 G J1 4 80 400 2 0 {yard}\nFIELD HILL B20 0.2 30 60 1 0 {field}",
+        INFLOWS=None,
+        TIMESERIES=f"{rain}\n{rain.replace('rain', 'hill')}\nair 0:00 8\nair 24:00 8",
+        **both | sections,
+    )
+
+
+def test_a_rule_still_reads_a_gauge_whose_subcatchment_is_cut_off():
+    rule = "RULE R\nIF GAGE HILL INTENSITY > 10\nTHEN CONDUIT P1 STATUS = CLOSED\n"
+    path = on_two_branches(CONTROLS=rule + "ELSE CONDUIT P1 STATUS = OPEN")
+    assert IN_SPACE in judged(path, tank={"J1": 40})[0].shortcuts
+
+
+def test_snow_may_be_carted_to_a_subcatchment_that_is_cut_off():
+    surfaces = (
+        f"PACK {name} 0.001 0.001 0 0.1 0 0 0.5" for name in ("PLOWABLE", "IMPERVIOUS", "PERVIOUS")
+    )
+    pack = "\n".join([*surfaces, "PACK REMOVAL 25 0 0 0 0 0.5 FIELD"])
+    path = on_two_branches("PACK", "PACK", SNOWPACKS=pack, TEMPERATURE="TIMESERIES air")
+    assert IN_SPACE in judged(path, tank={"J1": 40})[0].shortcuts
+
+
+def test_a_steady_flow_up_an_adverse_pipe_starts_in_its_own_direction():
+    path = street(
+        {"END_TIME": "12:00", "VARIABLE_STEP": "0.75", "ALLOW_PONDING": "NO"},
+        JUNCTIONS="J1 15 1.5\nJ2 12 2\nJ3 12.3 2.4",
+        OUTFALLS="OUT 10 FREE",
+        CONDUITS="P1 J1 J2 100 0.013 0 1\nP2 J2 J3 900 0.013 0 0\nP3 J3 OUT 100 0.013 0 0",
+        XSECTIONS="P1 CIRCULAR 0.2 0 0 0\nP2 CIRCULAR 1.3 0 0 0\nP3 CIRCULAR 1.3 0 0 0",
+        INFLOWS="J1 FLOW wave\nJ2 FLOW base",
+        TIMESERIES=waves((8, 0.2)) + "\nbase 0 0\nbase 2 1.1\nbase 13 1.1",
+    )
+    assert IN_TIME in judged(path, tank={"J1": 20})[0].shortcuts
+
+
 def test_a_rule_on_the_clock_and_a_pump_act_at_their_hour():
     rules = "RULE late\nIF SIMULATION TIME > 6.2\nTHEN PUMP U STATUS = ON\nELSE PUMP U STATUS = OFF"
     pump = {"PUMPS": "U J1 J3 lift OFF 0 0", "CURVES": "lift PUMP4 0 0\nlift 1 0.1\nlift 9 0.1"}

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from swmmopt.engine.job import STATE_FILE, DamageBound, Job, Record, Until
 from swmmopt.engine.stage import Staged
 from swmmopt.inp import cutting
 from swmmopt.inp.document import DRAWING_SECTIONS
+from swmmopt.inp.series import gaps_between
 from swmmopt.measures.available import Patched
 from swmmopt.measures.design import Design
 from swmmopt.methods.rehab.evaluation.cuts.extent import Cut, Extents
@@ -110,7 +110,7 @@ class CutJobs:
             tally=tally,
             state=state,
             until=until,
-            idle=tuple((a, b) for (_, a), (b, _) in pairwise([(0.0, 0.0), *cut.windows]) if a < b),
+            idle=gaps_between(cut.windows)[:-1],  # the last window lasts until `Until` ends it
             bound=self._bound(part, limit),
             timeout=self._timeout,
         )
