@@ -1,6 +1,6 @@
 """What a check looks at: a model under one storm, with its run if there is one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +24,8 @@ class Case:
     model: Model
     settings: Settings
     result: Run | None = None
+    # Runs the model with no rain. That takes time, so a check must first have a suspicion.
+    dry_run: Callable[[], Run | None] | None = None
 
     @property
     def document(self) -> Document:

@@ -24,11 +24,13 @@ def audit(model: Model, run: Run | None = None, settings: Settings | None = None
 
 
 def audit_storms(
-    storms: Mapping[str, tuple[Model, Run | None]], settings: Settings | None = None
+    storms: Mapping[str, tuple[Model, Run | None]],
+    settings: Settings | None = None,
+    dry_run: Callable[[], Run | None] | None = None,
 ) -> Audit:
     """One network under several storms, by name. What holds only in some of them says so."""
     settings = settings or Settings()
-    cases = {name: Case(model, settings, run) for name, (model, run) in storms.items()}
+    cases = {name: Case(model, settings, run, dry_run) for name, (model, run) in storms.items()}
     model = next(iter(cases.values())).model
     is_vouched, hold = _vouched(model, settings.audit.vouched), settings.audit.hold_errors
 

@@ -11,6 +11,7 @@ from swmmopt.errors import InputError
 from swmmopt.files import read_bytes
 from swmmopt.inp.document import Document, Row, is_not_finite
 from swmmopt.inp.edit import Edit
+from swmmopt.inp.hot_start import mended
 from swmmopt.inp.model import Model
 
 MAX_EXTERNAL_BYTES = 1024 * 2**20
@@ -77,6 +78,12 @@ def locate(reference: Reference, document: Document, folder: Path) -> Path:
 
 def content(reference: Reference, model: Model) -> bytes:
     """The file as the engine can read it."""
+    data = as_saved(reference, model)
+    return mended(data, model) if reference.kind == "HOTSTART" else data
+
+
+def as_saved(reference: Reference, model: Model) -> bytes:
+    """A binary file's own bytes, or a text file's plain text."""
     if reference.path in model.attachments:
         return model.attachments[reference.path]
     data = read_bytes(locate(reference, model.document, model.folder), MAX_EXTERNAL_BYTES)

@@ -41,6 +41,17 @@ def has_sole_outlet(model: Model, node: int) -> bool:
     )
 
 
+def barrels_lost(model: Model, node: int) -> list[int]:
+    """The conduits that would flow in only one of their barrels, if this node were storage.
+
+    Without dynamic wave routing, the engine lets storage release the normal flow of one barrel.
+    """
+    if model.routing == "DYNWAVE":
+        return []
+    links = ((i, model.links[i]) for i in model.outgoing[node])
+    return [i for i, k in links if k.kind == "conduit" and k.section and k.section.barrels > 1]
+
+
 def reaches(model: Model, start: int, end: int) -> bool:
     """Whether links, as they are drawn, lead from one node to the other."""
     found = edge = {start}

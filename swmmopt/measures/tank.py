@@ -13,7 +13,7 @@ from swmmopt.errors import some
 from swmmopt.inp.construction import Construction
 from swmmopt.inp.difference import Difference
 from swmmopt.inp.edit import Token
-from swmmopt.inp.operation import pressure_nodes, volumes_read
+from swmmopt.inp.operation import barrels_lost, pressure_nodes, volumes_read
 from swmmopt.inp.plots import Plot, read_plots
 from swmmopt.inp.select import assign, lock_on, unlocked
 from swmmopt.inp.shapes import curve_points
@@ -440,6 +440,11 @@ class Tank(Measure):
                 unfit[i] = "it is an outfall" if node.kind == "outfall" else "it is a divider"
             elif node.kind == "storage" and not (curved or shape.startswith("FUNC")):
                 unfit[i] = "its shape of storage cannot be enlarged"
+            elif node.kind == "junction" and (lost := barrels_lost(model, i)):
+                unfit[i] = (
+                    f"without dynamic wave routing, SWMM would let only one barrel of "
+                    f"{model.links[lost[0]].id} flow out of it"
+                )
             elif node.initial_depth > node.spill_depth + LEVEL_TOLERANCE:
                 unfit[i] = "its initial depth is above its rim"
             elif self._depth(i) <= _LEAST_DEPTH:

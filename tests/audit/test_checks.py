@@ -160,6 +160,13 @@ FAULTS = {
         "",
     ),
     "vast manholes": (TOWN.option("MIN_SURFAREA", 200), "hidden_storage", ""),
+    "long steps": (
+        TOWN.option("LENGTHENING_STEP", "0:05:00")
+        .option("ROUTING_STEP", "0:03:00")
+        .option("WET_STEP", "0:05:00"),
+        "hidden_storage",
+        "",
+    ),
     "least slope": (KINEMATIC.option("MIN_SLOPE", 2), "steepened_conduit", None),
     "no units": (US.without("FLOW_UNITS"), "default_units", ""),
     "ends in the flood": (TOWN.option("END_TIME", "0:42"), "ends_early", None),
@@ -226,6 +233,7 @@ SOUND = {
     ),
     "events that hold the storm": TOWN.add("EVENTS", "06/01/2024 0:00 06/01/2024 2:00"),
     "inlet": STREET.add("XSECTIONS", "LANE STREET KERBED").add("INLET_USAGE", "LANE GRID J7"),
+    "lengthening that the routing step limits": TOWN.option("LENGTHENING_STEP", 300),
     "unused junction": TOWN.add("JUNCTIONS", "SPARE 0 0"),
 }
 

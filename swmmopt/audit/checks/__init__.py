@@ -4,6 +4,7 @@ from swmmopt.audit.checks import (  # noqa: F401
     catchments,
     conduits,
     drainage,
+    dry_weather,
     engine_faults,
     ground,
     hot_start,

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from swmmopt.audit.case import Case
 from swmmopt.audit.registry import Suspect, check
 from swmmopt.audit.routes import routes
+from swmmopt.errors import some
 from swmmopt.network import connected_parts
+
+_NEAR_RIM = 0.3  # m
 
 
 @check(
@@ -24,15 +27,26 @@ def no_outlet(case: Case) -> Iterator[Suspect]:
 
 @check(
     "closed_storage",
-    "Storage that overflows has no way out: {}. If it has a pump, an outlet or seepage, add that: "
-    "without it, no pipe can cure the flood.",
+    "Storage fills until it floods, since its water cannot leave the model: {}. If there is a "
+    "pump, an outlet or seepage, add that: without it, no pipe can cure the flood.",
     needs_run=True,
 )
 def closed_storage(case: Case) -> Iterator[Suspect]:
-    nodes = case.model.nodes
+    model = case.model
     for members in _closed_parts(case):
-        if case.floods[members].any():
-            yield from (Suspect(nodes[n].id, node=n) for n in members if nodes[n].kind == "storage")
+        stores = [n for n in members if model.nodes[n].kind == "storage"]
+        spills = [
+            model.nodes[n].invert + model.nodes[n].spill_depth for n in members if case.floods[n]
+        ]
+        # A flood above a lake that has room left is its pipe's doing.
+        if not (spills and (case.peak_level[stores] > min(spills) - _NEAR_RIM).any()):
+            continue
+        # Storage that only passes its water on to the end of the line is not what lacks a way out.
+        ends = [n for n in stores if not model.outgoing[n]]
+        yield from (Suspect(model.nodes[n].id, node=n) for n in ends)
+        for n in () if ends else stores:
+            ways = some(model.links[k].id for k in model.outgoing[n])
+            yield Suspect(f"{model.nodes[n].id}, which drains by {ways} to no outfall", node=n)
 
 
 def _closed_parts(case: Case) -> Iterator[list[int]]:

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 
-from swmmopt.audit.case import Case
+from swmmopt.audit.case import Case, figure, number
 from swmmopt.audit.registry import Suspect, check
 from swmmopt.audit.routes import seepage
 from swmmopt.inp.document import Row, is_number, key
 from swmmopt.inp.external import references
 from swmmopt.inp.not_finite import not_finite
+from swmmopt.inp.operation import barrels_lost, pressure_nodes
+from swmmopt.inp.read import surcharge_position
 
+_ABOVE_TOP = 0.05  # m
+_MOST_SEALED = 100.0  # m or ft of surcharge depth; a larger figure looks like an area
+_MOST_HEAD = 10.0  # m above the top of a tank that no pump fills
 # Sections in which an element has one row, with the number of words that say which it is.
 _ONE_ROW = {
     "XSECTIONS": 1,
@@ -31,6 +36,50 @@ def parabolic_seepage(case: Case) -> Iterator[Suspect]:
     for n, node in enumerate(case.model.nodes):
         if node.kind == "storage" and node.row.word(4).startswith("PARAB") and seepage(node) > 0:
             yield Suspect(node.id, node=n)
+
+
+@check(
+    "old_ponded_area",
+    "Storage is sealed by a figure that looks like a ponded area: {}. Older files had that area "
+    "where SWMM now reads a surcharge depth, so water rises above the top and no flood is "
+    "counted. Set the surcharge depth to 0, unless the storage is really sealed.",
+    needs_run=True,
+)
+def old_ponded_areas(case: Case) -> Iterator[Suspect]:
+    model, document = case.model, case.document
+    above = {
+        n: rise
+        for n, node in enumerate(model.nodes)
+        if node.kind == "storage" and node.surcharge_depth > 0
+        if (rise := case.run.peak_depth[n] - node.depth) > _ABOVE_TOP
+    }
+    if not above:
+        return
+    lines = (document.lines[i].upper() for block in document.spans(["STORAGE"]) for i in block)
+    headed = any(line.lstrip().startswith(";;") and "PONDED" in line for line in lines)
+    # A figure that also seals junctions is the modeller's way to say "never overflows".
+    usual = {node.surcharge_depth for node in model.nodes if node.kind == "junction"}
+    pumped = pressure_nodes(model)
+    for n, rise in above.items():
+        node = model.nodes[n]
+        typed = number(node.row, surcharge_position(node.row))
+        meant = n in pumped or node.surcharge_depth in usual
+        if headed or (not meant and (typed > _MOST_SEALED or rise > _MOST_HEAD)):
+            text = f"{node.id} has {figure(typed)}, and fills to {case.length(rise)} above its top"
+            yield Suspect(text, node=n)
+
+
+@check(
+    "one_barrel",
+    "Only one barrel flows in conduits that leave storage: {}. Without dynamic wave routing SWMM "
+    "ignores the others, so the storage fills and floods too soon. Draw each barrel as a conduit "
+    "of its own, or use dynamic wave.",
+)
+def single_barrels(case: Case) -> Iterator[Suspect]:
+    model = case.model
+    for n, node in enumerate(model.nodes):
+        for k in barrels_lost(model, n) if node.kind == "storage" else ():
+            yield Suspect(f"{model.links[k].id} at {node.id}", link=k)
 
 
 @check(

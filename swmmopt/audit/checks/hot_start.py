@@ -9,9 +9,10 @@ import numpy as np
 
 from swmmopt.audit.case import Case
 from swmmopt.audit.registry import Suspect, check
-from swmmopt.audit.starting_state import is_readable, starting_state
+from swmmopt.audit.starting_state import starting_state
 from swmmopt.errors import some
-from swmmopt.inp.external import content, references
+from swmmopt.inp.external import as_saved, content, references
+from swmmopt.inp.hot_start import STAMP
 
 _MARGIN = 0.05  # m
 
@@ -27,12 +28,27 @@ def stale_hot_starts(case: Case) -> Iterator[Suspect]:
         name = f'"{reference.path}"'
         if any(other.written and other.path.lower() == reference.path.lower() for other in found):
             yield Suspect(f"{name} is both read and saved, so each run in SWMM changes it")
-        if not is_readable(data := content(reference, case.model)):
+        if not (data := content(reference, case.model)).startswith(STAMP):
             continue
         if (state := starting_state(case.model, data)) is None:
-            yield Suspect(f"{name} was saved with other tanks, or is damaged")
+            yield Suspect(
+                f"{name} was saved with other tanks, aquifers or snow packs, or is damaged"
+            )
         elif misfits := _misfits(case, *state):
             yield Suspect(f"{name} gives impossible or flooding depths at {some(misfits)}")
+
+
+@check(
+    "misread_hot_start",
+    "SWMM 5.2.4 misreads the hot start {}, as it does any that it saves with two or more "
+    "pollutants and a land use. A mended copy was used here, and goes with any model that is "
+    "written. Your file is unchanged, so SWMM's own results from it are wrong.",
+)
+def misread_hot_starts(case: Case) -> Iterator[Suspect]:
+    for reference in references(case.document):
+        read = reference.kind == "HOTSTART" and not reference.written
+        if read and content(reference, case.model) != as_saved(reference, case.model):
+            yield Suspect(f'"{reference.path}"')
 
 
 def _misfits(case: Case, depths: np.ndarray, links: np.ndarray) -> list[str]:

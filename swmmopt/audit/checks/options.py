@@ -9,7 +9,7 @@ from swmmopt.audit.case import Case, figure, number
 from swmmopt.audit.gauges import gauges
 from swmmopt.audit.registry import Suspect, check
 from swmmopt.errors import some
-from swmmopt.inp.series import moment, read_date, read_time
+from swmmopt.inp.series import event_periods, moment, step_seconds
 
 _LARGEST_MANHOLE = 10.0  # m²
 _LONG_STEP = 120.0  # s
@@ -26,13 +26,7 @@ _IGNORED = {
     "from every figure. Remove the events, or widen them.",
 )
 def skipped_periods(case: Case) -> Iterator[Suspect]:
-    start, periods = moment(case.document, "START"), []
-    for row in case.document.rows("EVENTS"):
-        ends = [(read_date(row.word(i)), read_time(row.word(i + 1))) for i in (0, 2)]
-        times = [(d - start).total_seconds() + t for d, t in ends if d and t is not None]
-        if len(times) == 2:
-            periods.append(times)
-    if not periods:
+    if not (periods := event_periods(case.document)):
         return
 
     def routed(seconds: np.ndarray) -> np.ndarray:
@@ -100,11 +94,12 @@ def hidden_storage(case: Case) -> Iterator[Suspect]:
             f"MIN_SURFAREA gives every node at least {row.tokens[1]} {units.area_label} of "
             "surface, which hides floods and makes smaller tanks useless"
         )
-    row = document.option_row("LENGTHENING_STEP")
-    if row and (step := number(row, 1)) > _LONG_STEP:
+    # The engine lengthens conduits for the shorter of the two steps.
+    step = min(step_seconds(document, name) for name in ("LENGTHENING_STEP", "ROUTING_STEP"))
+    if step > _LONG_STEP:
         yield Suspect(
-            f"A LENGTHENING_STEP of {figure(step)} s makes short conduits far longer, and the "
-            "room that they gain hides floods"
+            f"LENGTHENING_STEP makes short conduits long enough for steps of {figure(step)} s, "
+            "and the room that they gain hides floods"
         )
 
 

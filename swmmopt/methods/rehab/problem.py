@@ -92,7 +92,7 @@ class Problem:
             staged_outfalls(model), settings.damage.event_gap * 3600, tuple(model.capture_nodes)
         )
         self.tally = self.overflows.counted_in(tally)
-        self.dry_weather = cache(self._dry_weather)
+        self.dry_weather, self._dry_run = cache(self._dry_weather), cache(self._run_dry)
         self.to_search, self._extra_runs = to_search, 0
         self._dry_runs: list[Run] = []  # shared with its copies, as `dry_weather` is
         found = scenarios(model, settings)
@@ -100,7 +100,8 @@ class Problem:
         self.warnings = tuple(partly_tested(settings, periods))
         self.scenarios, self.baselines = self._in_order(found)
         storms = list(zip(self.scenarios, self.baselines, strict=True))
-        self.audit = audit_storms({s.name: (s.model, run) for s, run in storms}, settings)
+        by_name = {s.name: (s.model, run) for s, run in storms}
+        self.audit = audit_storms(by_name, settings, self._dry_run)
         # What works are built against: all but the floods that data errors cause.
         self.ponds = self.all_ponds.without(self.audit.flooded)
         # The objective's damage is the sum of these. Their keys are those of a result's `cost`.
@@ -226,12 +227,17 @@ class Problem:
     def extra_simulations(self) -> int:
         return self._extra_runs + len(self._dry_runs)
 
+    def _run_dry(self) -> Run | None:
+        if not (dry := in_dry_weather(self.model)):
+            return None
+        self._dry_runs.append(simulate(dry, self.runner))
+        return self._dry_runs[-1]
+
     def _dry_weather(self) -> Floats:
         """The m of water that stand in each node between storms."""
-        if not (dry := in_dry_weather(self.model)):
+        if not (run := self._dry_run()):
             return np.zeros(len(self.model.nodes))
-        run, basins = simulate(dry, self.runner), [n.kind == "storage" for n in self.model.nodes]
-        self._dry_runs.append(run)
+        basins = [n.kind == "storage" for n in self.model.nodes]
         fullest = np.where(basins, _FULLEST_DRY_BASIN, _FULLEST_DRY) * run.full_depth
         return np.minimum(run.peak_depth, fullest)
 
