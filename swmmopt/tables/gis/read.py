@@ -251,10 +251,11 @@ def _catchments(layer: Layer, reading: _Reading) -> list[Node]:
     reading.warnings.extend(warnings)
     shapes, notes = enclosed(features)
     reading.warnings.extend(notes)
-    return [
-        Node("", math.nan, *shape.centroid.coords[0], **record | {"area": shape.area, "extra": ()})
-        for shape, record in zip(shapes, records, strict=True)
-    ]
+    nodes = []
+    for shape, record in zip(shapes, records, strict=True):
+        fields = {**record, "area": shape.area, "extra": ()}
+        nodes.append(Node("", math.nan, shape.centroid.x, shape.centroid.y, **fields))
+    return nodes
 
 
 def _refuse_twins(points: Sequence[Node]) -> None:
