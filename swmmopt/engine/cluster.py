@@ -48,8 +48,8 @@ class Cluster:
         except Exception as error:  # what Dask raises depends on what the other end sends
             cause = error.__cause__ if isinstance(error, RuntimeError) else error
             raise InputError(
-                f"no Dask scheduler answers at {address} ({str(cause or error) or 'no reply'}). Start one "
-                "with `dask scheduler`, and give the address that it prints after "
+                f"no Dask scheduler answers at {address} ({str(cause or error) or 'no reply'}). "
+                "Start one with `dask scheduler`, and give the address that it prints after "
                 '"Scheduler at", not that of its dashboard.'
             ) from error
         self._sent: dict[str, Any] = {}
