@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 FOOT = 0.3048
+SURVEY_FOOT = 1200 / 3937  # of most State Plane coordinates
 INCH = 0.0254
 ACRE = 43560 * FOOT**2
 US_GALLON = 0.003785411784

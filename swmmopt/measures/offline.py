@@ -353,6 +353,7 @@ class OfflineTank(Measure):
             self.price(index, size),
             size * layout.depth,
             layout.depth,
+            rate_cells=self._tanks.quote(index, size, layout.depth).cells or None,
             invert_m=layout.floor,
             crest_m=layout.crest,
             rim_m=layout.rim,

@@ -436,6 +436,7 @@ class Pipe(Measure):
             barrels=self._barrels(index),
             shape_before=link.section.shape,
             priced_as=self.quote(self._trench(index), size).row or None,
+            rate_cells=self.quote(self._trench(index), size).cells or None,
             invert_up_m=link.invert_up,
             invert_down_m=link.invert_down,
             cover_m=cover if math.isfinite(cover) else None,

@@ -11,13 +11,14 @@ from swmmopt import costs
 from swmmopt.errors import InputError, did_you_mean, some
 from swmmopt.inp.model import Model
 from swmmopt.inp.select import Element, assign
+from swmmopt.settings.quantities import CURRENCIES
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.sewer import OWN_CURRENCIES
-from swmmopt.tables.rates import Rate, RateBook, read_rates, surface_name
+from swmmopt.tables.rates import Rate, RateBook, RateSheet, Reading, read_rates, surface_name
 from swmmopt.units import Units
 
 _ROUNDING = 1e-3  # a size or a depth this much beyond the last of its table is on it
-_CURRENCIES = {"£": "GBP", "POUNDS": "GBP", "€": "EUR", "EURO": "EUR", "EUROS": "EUR", "$": "USD"}
+_LEAST_USUAL = 5.0  # money for a metre of pipe or a m³ of tank, in any currency; tuning
 _ITEMS = {"excavation", "refill", "sheet_piling", "pipe"}  # of a pipe, in [costs]
 
 
@@ -35,16 +36,23 @@ class Quote:
     price: float
     row: str = ""  # the surface and the band of depth that gave it
     too_deep: bool = False  # deeper than any band that prices its size
+    cells: str = ""  # those of a file of rates that gave it, each as it was understood
 
 
 class RateTable:
     """The rates of one kind of work. Between two sizes the price is interpolated."""
 
     def __init__(
-        self, rates: Sequence[Rate], source: str, surfaces: dict[str, str], units: Units
+        self,
+        rates: Sequence[Rate],
+        source: str,
+        surfaces: dict[str, str],
+        units: Units,
+        sheet: RateSheet | None = None,
     ) -> None:
         """`surfaces` has each element's by name, and the default under the empty name."""
         self.source, self._surfaces, self._units = source, surfaces, units
+        self._sheet = sheet or RateSheet()
         self._bands: dict[str, dict[float, list[tuple[float, float]]]] = {}
         for rate in sorted(rates, key=lambda rate: (rate.depth, rate.size)):
             bands = self._bands.setdefault(rate.surface, {})
@@ -75,13 +83,37 @@ class RateTable:
         words = [surface, f"to {self._units.text(end, 'm')} deep" if end < math.inf else ""]
         sizes, prices = np.array(bands[end]).T
         price = float(np.interp(size, sizes, prices))
-        return Quote(price, ", ".join(filter(None, words)), depth > end + _ROUNDING)
+        above = int(np.searchsorted(sizes, size * (1 - 1e-9)))
+        is_between = above == len(sizes) or sizes[above] > size * (1 + 1e-9)
+        rows = bands[end][max(above - is_between, 0) : above + 1]
+        readings = (self._sheet.readings.get(Rate(surface, at, end, rate)) for at, rate in rows)
+        cells = " and ".join(self._understood(reading) for reading in readings if reading)
+        cells = cells and f"{self._sheet.name}, {'between ' * (len(rows) > 1)}{cells}"
+        return Quote(price, ", ".join(filter(None, words)), depth > end + _ROUNDING, cells)
+
+    def _understood(self, reading: Reading) -> str:
+        factor, unit = self._units.of(reading.per)
+        rate = f"{reading.rate * factor:,.2f}".removesuffix(".00")
+        per = f"per {unit}" if unit else "each"
+        return f'{reading.cell} ("{reading.written}", read as {rate} {per})'
+
+    def implausible(self) -> Iterator[str]:
+        """A warning of rates so low that they may be in thousands, or for each m³."""
+        for rate, reading in self._sheet.readings.items():
+            if rate.price / (1.0 if reading.per == "m" else rate.size) < _LEAST_USUAL:
+                yield (
+                    f"{self._sheet.name}, {self._understood(reading)}, is very low. If the rates "
+                    'are in thousands, or for each m³, say so in the header: "£k", "per m3".'
+                )
+                return
 
     def basis(self, by: str) -> str:
         surface, others = self._surface(""), len(self._surfaces) > 1
         text = f"From {self.source}, by {by}."
         if surface:
             text += f" The surface is {surface}{', but as rates.surfaces says' if others else ''}."
+        if first := next(iter(self._sheet.readings.values()), None):
+            text += f" Its first rate, under {self._sheet.heading}, is {self._understood(first)}."
         return text
 
 
@@ -105,14 +137,14 @@ class Rates:
             if not named and (options.surface or options.surfaces):
                 raise InputError(f"{book.name} has no surfaces, but [rates] names some. Add them.")
 
-            def table(rates: Sequence[Rate], what: str, own: dict[int, str]) -> RateTable | None:
+            def table(sheet: RateSheet, what: str, own: dict[int, str]) -> RateTable | None:
                 surfaces = {elements[i].id: surface_name(surface) for i, surface in own.items()}
                 surfaces[""] = surface_name(options.surface or next(iter(named), ""))
-                source = f"{book.name} ({what})"
-                return RateTable(rates, source, surfaces, self._units) if rates else None
+                source, rates = f"{book.name} ({what})", list(sheet.readings)
+                return RateTable(rates, source, surfaces, self._units, sheet) if rates else None
 
-            self.pipes = table(book.pipes, "pipes", links)
-            self.tanks = table(book.tanks, "tanks", nodes)
+            self.pipes = table(book.pipe_sheet, "pipes", links)
+            self.tanks = table(book.tank_sheet, "tanks", nodes)
         if options.from_costs:
             self._use_costs()
 
@@ -170,9 +202,11 @@ class Rates:
 
     def warnings(self) -> Iterator[str]:
         settings, currency = self._settings, self._settings.currency
-        label = _CURRENCIES.get(currency.upper(), currency.upper())
+        label = CURRENCIES.get(currency.lower(), currency.upper()).replace("$", "USD")
         if book := self._book:
             yield from book.warnings
+            for table in filter(None, (self.pipes, self.tanks)):
+                yield from table.implausible()
             if book.currencies and label not in book.currencies:
                 yield (
                     f"The rates of {book.name} are in {some(sorted(book.currencies))}. They are "

@@ -444,6 +444,7 @@ class ReliefPipe(Measure):
             barrels=laid.count,
             to=self.model.nodes[line.ends[1]].id if index >= self._first_route else None,
             as_barrels=laid.as_barrels,
+            rate_cells=self._quote(index, size).cells or None,
             invert_up_m=line.inverts[0],
             invert_down_m=line.inverts[1],
             cover_m=cover if math.isfinite(cover) else None,

@@ -331,6 +331,7 @@ class Tank(Measure):
             size * depth,
             depth,
             priced_as=self.quote(index, size, depth).row or None,
+            rate_cells=self.quote(index, size, depth).cells or None,
             invert_m=node.invert,
             rim_m=node.invert + depth,
             peak_level_m=peak,

@@ -24,6 +24,7 @@ class Work:
             storm in which that is longest.
         empties: False if it is not yet down when a simulation ends, and so takes longer.
         priced_as: The surface and the band of depth of its rate, where those choose it.
+        rate_cells: The cells of `rates.file` that priced it, each as written and as understood.
         elements: The name of every SWMM object that it adds or changes.
         pinned: Whether a scheme file demands it, at this size.
         funded: Whether someone else pays for it. Its `cost` is then in no total.
@@ -46,3 +47,4 @@ class Work:
     priced_as: str | None = None
     pinned: bool = False
     funded: bool = False
+    rate_cells: str | None = None

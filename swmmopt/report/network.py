@@ -1,14 +1,17 @@
 """A network as its two tables, in the form that `tables.read` takes back."""
 
 import io
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import fields
 from typing import Any
 
+from swmmopt.errors import InputError
 from swmmopt.network import Network, Node, Pipe
 from swmmopt.report.csv import Cell, csv_bytes
 from swmmopt.report.draw.drawing import printable
 from swmmopt.tables.columns import NODE_COLUMNS, PIPE_COLUMNS, Column
+from swmmopt.tables.sheet import CELL_CHARACTERS, MAX_COLUMNS
 from swmmopt.units import SI, Units
 
 TABLE_FILES = ("nodes.csv", "pipes.csv")
@@ -34,7 +37,7 @@ def network_workbook(network: Network, units: Units | None = None) -> bytes:
 
     book = Workbook(write_only=True)
     tables = _tables(network, _headings(network, units, ""), ())
-    for title, (header, rows) in zip(("nodes", "pipes"), tables, strict=True):
+    for title, (header, rows) in zip(("nodes", "pipes"), [*map(_fitted, tables)], strict=True):
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "B2"
         lines: list[Sequence[Cell]] = [header, *rows]
@@ -52,6 +55,28 @@ def network_workbook(network: Network, units: Units | None = None) -> bytes:
     stream = io.BytesIO()
     book.save(stream)
     return stream.getvalue()
+
+
+def _fitted(table: Table) -> Table:
+    """With the vertices that a cell cannot hold carried on in "vertices 2" and so on."""
+    header, rows = table
+    if "vertices" in header:
+        at, most = header.index("vertices"), CELL_CHARACTERS - 1
+        parts = [re.findall(rf"(.{{1,{most}}})(?:\||$)", str(row[at] or "")) for row in rows]
+        count = max(1, *map(len, parts))
+        header = [*header, *(f"vertices {n}" for n in range(2, count + 1))]
+        rows = [
+            [*row[:at], *(own[:1] or [None]), *row[at + 1 :], *own[1:]]
+            for row, own in zip(rows, parts, strict=True)
+        ]
+    for row in rows:
+        if len(row) > MAX_COLUMNS or any(len(str(cell)) > CELL_CHARACTERS for cell in row):
+            raise InputError(
+                f'"{str(row[0])[:60]}" has more text than a workbook can hold, which is '
+                f"{CELL_CHARACTERS:,} characters in a cell and {MAX_COLUMNS} columns. Convert to "
+                "a folder instead."
+            )
+    return header, rows
 
 
 def _tables(network: Network, headings: Headings, always: Collection[str]) -> tuple[Table, Table]:

@@ -13,8 +13,10 @@ from openpyxl.worksheet.properties import PageSetupProperties
 from swmmopt.report.csv import Cell
 from swmmopt.report.draw.drawing import INK, printable
 from swmmopt.report.page import Column, Table, cell_text
+from swmmopt.tables.sheet import CELL_CHARACTERS
 
 _HEADER_ROW = 4
+_CUT = " … (the rest does not fit in a cell)"
 _PLAIN = Column("")
 
 
@@ -31,7 +33,10 @@ def workbook_bytes(tables: Sequence[Table], project: str) -> bytes:
 def _fill(sheet: Any, table: Table, project: str) -> None:
     def cell(value: Cell, column: Column = _PLAIN, **style: Any) -> Any:
         if isinstance(value, bool | str):
-            made = WriteOnlyCell(sheet, printable(cell_text(value, column)))
+            text = printable(cell_text(value, column))
+            if len(text) > CELL_CHARACTERS:
+                text = text[: CELL_CHARACTERS - len(_CUT)].rpartition(" ")[0] + _CUT
+            made = WriteOnlyCell(sheet, text)
             made.data_type = "s"  # text, even where it starts with "="
         else:
             made = WriteOnlyCell(sheet, value)

@@ -1,7 +1,8 @@
-"""Settings written as text with a unit, such as "150 L/s", in the unit that they are declared in.
+"""The one reader of units, and settings written with one, such as "150 L/s".
 
 A unit is read as a product of powers, so any of the right kind will do: "2 cfs/mi" for a setting
-in m³/s per km. Money has no dimension, so a price per m³ takes "20 per yd3".
+in m³/s per km. Money has no dimension, so a price per m³ takes "20 per yd3". A unit is understood
+whole or not at all: no word of it is passed over.
 """
 
 import math
@@ -12,7 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from swmmopt.units import ACRE, FOOT, INCH, POUND, POUND_FORCE, US_GALLON
+from swmmopt.units import ACRE, FOOT, INCH, POUND, POUND_FORCE, SURVEY_FOOT, US_GALLON
 
 Dimension = tuple[int, int, int]  # the powers of length, time and mass
 
@@ -22,13 +23,18 @@ _FLOW, _SPEED, _STRESS = (3, -1, 0), (1, -1, 0), (-1, -2, 1)
 _DAY = 86400.0
 _YEAR = 365 * _DAY
 _SPELLINGS: dict[Dimension, dict[str, float]] = {
-    _NUMBER: {"money each person capita": 1, "% percent pct": 0.01, "‰ permille": 0.001},
+    _NUMBER: {
+        "money each person people capita inhabitant resident pe": 1,
+        "% percent pct": 0.01,
+        "‰ permille": 0.001,
+    },
     _LENGTH: {
-        "m metre meter": 1,
+        "m metre meter lm": 1,
         "mm millimetre millimeter": 0.001,
         "cm centimetre centimeter": 0.01,
         "km kilometre kilometer": 1000,
         "ft foot feet lf '": FOOT,
+        "ftus": SURVEY_FOOT,
         'in inch inches "': INCH,
         "yd yard": 3 * FOOT,
         "mi mile": 5280 * FOOT,
@@ -36,8 +42,10 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
     _AREA: {"ha hectare": 1e4, "ac acre": ACRE, "sqm": 1, "sf sqft": FOOT**2, "sy": 9 * FOOT**2},
     _VOLUME: {
         "l litre liter": 0.001,
+        "cum kl kilolitre kiloliter": 1,
         "ml megalitre megaliter": 1000,
         "gal gallon": US_GALLON,
+        "kgal": 1000 * US_GALLON,
         "mg mgal": 1e6 * US_GALLON,
         "cf cuft": FOOT**3,
         "cy cuyd": 27 * FOOT**3,
@@ -45,8 +53,8 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
     },
     _TIME: {
         "s sec second": 1,
-        "min minute": 60,
-        "h hr hour": 3600,
+        "min minute minuten minuto": 60,
+        "h hr hour std hora": 3600,
         "d day": _DAY,
         "week": 7 * _DAY,
         "y yr year": _YEAR,
@@ -74,14 +82,63 @@ _WORDS = {
     for words, factor in spellings.items()
     for word in words.split()
 }
-# Applied in order, to the lower-case unit.
-_REWRITES = (
-    (r"^%.+", "%"),  # "% a year" and "% of today's total" are plain percentages
-    (r"\b(?:sq|square)\s+([a-z]+)", r"\g<1>2"),
-    (r"\b(?:cu|cubic)\s+([a-z]+)", r"\g<1>3"),
-    (r"\b(?:per|an?)\b", "/"),
-    (r"\blbs?\s*/\s*ft2", "psf"),  # where pounds are a force
+SCALES = {
+    word: factor
+    for words, factor in {
+        "hundred hundreds": 1e2,
+        "k thousand thousands thou tsd tausend millier milliers": 1e3,
+        "lakh lakhs": 1e5,
+        "million millions mn mln mio millionen millones": 1e6,
+        "crore crores": 1e7,
+        "billion billions bn mrd": 1e9,
+    }.items()
+    for word in words.split()
+}
+_BESIDE_MONEY = {"m": 1e6, "mm": 1e6, "t": 1e3}  # £m, $MM and T€ are no metres or tonnes
+_CODES = (  # of ISO 4217
+    "aed ars aud bdt bgn brl cad chf clp cny cop czk dkk egp eur gbp hkd huf idr ils inr isk jpy "
+    "kes krw lkr mxn myr ngn nok nzd php pkr pln qar ron rub sar sek sgd thb twd uah usd vnd zar"
 )
+# A sign or a name that many currencies share stands for itself.
+CURRENCIES = (
+    {code: code.upper() for code in _CODES.split()}
+    | dict.fromkeys(("£", "pound", "pounds", "sterling"), "GBP")
+    | dict.fromkeys(("€", "euro", "euros"), "EUR")
+    | dict.fromkeys(("$", "dollar", "dollars", "peso", "pesos"), "$")
+    | {"₹": "INR", "zł": "PLN", "¥": "¥", "kr": "kr", "rs": "Rs"}
+)
+_DATUMS = "asl|aod|od|ad|ahd|amsl|msl|snm|nn|nhn|nap|ngf|navd ?(?:88)?|ngvd ?(?:29)?"
+# Applied in order, to the lower-case unit. A figure that multiplies it becomes "#1e3".
+_REWRITES = tuple(
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"_(?=k(?![a-z])|thousand|million|000|per)|(?<=per)_", " "),
+        (r"_", "/"),
+        (r"(?<![\d.,])1[,. ']?000[,. ']?000(?!\d)", "1000000"),
+        (r"(?<![\d.,])1[,. ']000(?!\d)", "1000"),
+        (r"(?:(?<![a-z])[x×*] ?)?(?<!\d)(?:10\^|1e\+?)(-?\d)(?!\d)", r" #1e\1 "),
+        (r"(?<![a-z])[x×*] ?(10{1,9})(?!\d)|(?<![\d.])(100+)'?s\b", r" #\1\2 "),
+        (r"(?<![\d.,])'?000[,']?000(?:'?s)?(?!\d)", " #1e6 "),
+        (r"(?<![\d.,])'?000(?:'?s)?(?!\d)", " #1e3 "),
+        (r"\^|(?<!\d)\.|\.(?!\d)", ""),
+        # "% a year" and "% of today's total" are plain percentages.
+        (r"^%(?!.*\b(?:month|week|day)\b)\D+$", "%"),
+        (rf"\b(m|metres|meters|ft|feet) ?(?:{_DATUMS})\b|\b(m)sl\b", r"\1\2"),
+        (r"\bus ?(?:survey )?(?:ft|foot|feet)\b|\bft us\b", "ftus"),
+        (r"\b(?:lin|linear|lineal|running) ?(?=m|f)|(?<=[met]) run\b|\bof\b", " "),
+        (r"\b(?:sq|square)\s+([a-z]+)", r"\g<1>2"),
+        (r"\b(?:cu|cubic)\s+([a-z]+)", r"\g<1>3"),
+        (r"^(m3|ft3|l(?= ?s)|mm(?= ?h)) ?(s|h|hr|d)(?:-1)?$", r"\1/\2"),  # as in a field's name
+        (r"/sha\b", "/s/ha"),
+        (r"\bus ?\$", " usd "),
+        (r"\b(?:a|au|c|ca|nz|hk|r|s)\$", "$"),
+        (rf"\b([kmt])({_CODES.replace(' ', '|')}|euros?)\b", r"\1 \2"),
+        (rf"\b({_CODES.replace(' ', '|')})([km])\b", r"\1 \2"),
+        (r"\bper(?![a-z])|\ban?\b", "/"),
+        (r"\blbs?\s*/\s*ft2", "psf"),  # where pounds are a force
+    )
+)
+_TOKEN = re.compile(r"#1[-e\d]*|\d[\d.,]*|(?:[^\W\d]+|['\"%‰])(?:-?[123](?!\d))?|[^\s*·,()\[\]-]")
 _EXAMPLES = {
     _NUMBER: '"5 %"',
     _LENGTH: '"900 mm" or "3 ft"',
@@ -100,26 +157,62 @@ _LONGEST = 80  # characters
 class Unit:
     factor: float  # to metres, seconds and kilograms
     dimension: Dimension
+    scale: float = 1.0  # the part of the factor that "k" or "millions" gives
+    currency: str = ""
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
-    """None where a word of it is not a known unit."""
-    text = _plain(text).replace("^", "").replace(".", "")
+    """None where a word of it is not a known unit, scale or currency."""
+    if len(text) > _LONGEST:
+        return None
+    text = plain_text(text)
     for pattern, replacement in _REWRITES:
-        text = re.sub(pattern, replacement, text)
-    factor, powers = 1.0, [0, 0, 0]
-    for position, part in enumerate(text.split("/")):
-        for term in re.findall(r"[^\s*·-]+(?:-[123])?", part):
-            found = re.fullmatch(r"(\D+?)(-?[123])?", term)
-            word = found[1] if found else ""
-            known = _WORDS.get(word) or (len(word) > 2 and _WORDS.get(word.removesuffix("s")))
-            if not found or not known:
+        text = pattern.sub(replacement, text)
+    tokens = ["", *_TOKEN.findall(text), ""]
+    factor, powers, sign = 1.0, [0, 0, 0], 1
+    scales, currencies = list[float](), set[str]()
+    for before, token, after in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if token == "/":
+            if not after or after in CURRENCIES:
                 return None
-            power = int(found[2] or 1) * (-1 if position else 1)
-            factor *= known[0] ** power
-            powers = [have + power * add for have, add in zip(powers, known[1], strict=True)]
-    return Unit(factor, (powers[0], powers[1], powers[2]))
+            sign = -1
+        elif token in CURRENCIES:
+            currencies.add(CURRENCIES[token])
+        elif before == "/" and (count := _count(token)):  # per 100 m
+            if not _power(after):
+                return None
+            factor /= count
+        elif token in SCALES or token[0] == "#" or token in ("1000", "1000000"):
+            scales.append(_count(token))
+        elif token in _BESIDE_MONEY and before != "/" and {before, after} & CURRENCIES.keys():
+            scales.append(_BESIDE_MONEY[token])
+        elif found := _power(token):
+            (size, dimension), power = found[0], sign * found[1]
+            factor *= size**power
+            powers = [have + power * add for have, add in zip(powers, dimension, strict=True)]
+        else:
+            return None
+    if len(currencies) > 1:
+        currencies.discard("$")
+    scale = math.prod(scales, start=1.0)
+    if len(scales) > 1 or len(currencies) > 1 or not 0 < factor * scale < math.inf:
+        return None
+    return Unit(factor * scale, (powers[0], powers[1], powers[2]), scale, "".join(currencies))
+
+
+def _count(token: str) -> float:
+    """0 if it is no figure, and no word for one."""
+    figure = token.removeprefix("#")
+    return float(figure) if re.fullmatch(_FIGURE, figure) else SCALES.get(token, 0.0)
+
+
+def _power(token: str) -> tuple[tuple[float, Dimension], int] | None:
+    """The word of a token such as "ft3", and its power."""
+    found = re.fullmatch(r"(\D+?)(-?[123])?", token)
+    word = found[1] if found else ""
+    known = _WORDS.get(word) or (len(word) > 2 and _WORDS.get(word.removesuffix("s")))
+    return (known, int(found[2] or 1)) if found and known else None
 
 
 def quantity(text: str, unit: str) -> float | str:
@@ -127,7 +220,7 @@ def quantity(text: str, unit: str) -> float | str:
 
     Raises ValueError, in words for the user, where its unit is unknown or of another kind.
     """
-    plain = _plain(text)
+    plain = plain_text(text)
     if priced := re.fullmatch(r"[$€£¥] ?(\d.*)", plain):
         return quantity(priced[1], unit) if re.match("money|each|per ", unit) else text
     if not re.match(_FIGURE, plain) or re.fullmatch(_FIGURE, plain) or len(plain) > _LONGEST:
@@ -140,7 +233,7 @@ def quantity(text: str, unit: str) -> float | str:
     if ratio and unit == "m/m" and float(ratio[1]):
         return 1 / float(ratio[1])
     # Several terms are added, as in 3 ft 6 in.
-    terms = re.split(r"(?<=[a-z]) (?=\d)|(?<=')[ -]?(?=\d)", plain)
+    terms = re.split(r"(?<=[a-z])(?<!per) (?=\d)|(?<=')[ -]?(?=\d)", plain)
     total = sum(_term(term, unit) for term in terms)
     if len(terms) > 1 and plain.startswith("-"):
         raise ValueError("a negative figure takes one unit")
@@ -182,11 +275,13 @@ def _term(text: str, unit: str) -> float:
     figure = re.match(_FIGURE, text)
     assert figure is not None
     written = text[figure.end() :].strip()
-    if written == _plain(unit):
+    if written == plain_text(unit):
         return float(figure[0])
     given, wanted = parse_unit(written), parse_unit(unit)
     if wanted is None or unit in ("money", "each"):
         raise ValueError("it should be a number alone, with no unit")
+    if given and given.currency and not re.match("money|per ", unit):
+        given = None
     if written and given and given.dimension == wanted.dimension:
         return float(figure[0]) * given.factor / wanted.factor
     fault = "its unit is of another kind" if written and given else "its unit is not known"
@@ -196,9 +291,10 @@ def _term(text: str, unit: str) -> float:
     raise ValueError(f"{fault}. Write {number}, or text such as {example}")
 
 
-def _plain(text: str) -> str:
+def plain_text(text: str) -> str:
     """In lower case, with ³ as 3, and the marks for feet and inches straight."""
     if not text.isascii():
-        text = text.translate(str.maketrans("′’″”−", "''\"\"-"))
+        text = re.sub("(?<=10)(?=[⁻¹²³⁴-⁹])", "^", text)
+        text = text.translate(str.maketrans("′’‘″”−", "'''\"\"-"))
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
     return " ".join(text.lower().split())

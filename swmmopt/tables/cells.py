@@ -19,9 +19,18 @@ _EVERY_DIGIT = Context(prec=400)
 
 
 class ShownNumber(str):
-    """The text that is shown, with the `figure` in it unrounded and any words after it: `unit`."""
+    """The text that is shown, with the `figure` in it unrounded and the words around it."""
 
     figure: float
+    unit: str  # after it
+    prefix: str
+    power: int  # of ten, by which the figure differs from what the cell holds
+
+
+class WithUnit(str):
+    """A cell's `figure`, and the `unit` that another cell of its row gives it."""
+
+    figure: Cell
     unit: str
 
 
@@ -64,8 +73,9 @@ def shown_number(value: float, code: str) -> Cell:
     sign = "-" if value < 0 and not own_sign else ""
     cell = ShownNumber(f"{sign}{form.before}{digits}{form.after}".strip())
     cell.figure, cell.unit = float(figure), form.after.strip(" )")
-    if form.before.strip().upper() == "DN":
-        cell.unit = "mm"
+    cell.prefix, cell.power = form.before.strip(" ("), form.power
+    if cell.prefix.upper() == "DN":
+        cell.prefix, cell.unit = "", cell.unit or "mm"
     return cell
 
 

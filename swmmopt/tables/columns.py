@@ -1,71 +1,22 @@
 """The columns of the two network tables: their names, other names for them, and units."""
 
 import re
-import unicodedata
-from collections.abc import Container
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 
-from swmmopt.units import FOOT, INCH, POUND_FORCE, US_GALLON
+from swmmopt.settings.quantities import plain_text
+from swmmopt.tables.kinds import is_unit, unit_name
 
-_DAY = 86400
-SURVEY_FOOT = 1200 / 3937  # of most State Plane coordinates
-
-
-def unit_table(factors: dict[str, float]) -> dict[str, float]:
-    return {name: factor for names, factor in factors.items() for name in names.split()}
-
-
-_LENGTHS = unit_table(
-    {
-        "m metre metres meter meters masl maod mod mad mahd mamsl msl msnm mnn mnhn mnap mngf": 1,
-        "mm": 0.001,
-        "cm": 0.01,
-        "km": 1000,
-        "ft feet foot '": FOOT,
-        "ftus usft": SURVEY_FOOT,
-        'in inch inches "': INCH,
-    }
-)
-# For each kind of quantity, what multiplies a unit's figures to give SI.
-FACTORS: dict[str, dict[str, float]] = {
-    "length": _LENGTHS,
-    "map": _LENGTHS,
-    "flow": unit_table(
-        {
-            "m3/s m3s cms cumecs m3/sec m3s-1": 1,
-            "l/s ls lps l/sec litres/s liters/s ls-1": 0.001,
-            "l/min": 0.001 / 60,
-            "l/d l/day": 0.001 / _DAY,
-            "m3/h m3h m3/hr": 1 / 3600,
-            "m3/d m3d m3/day": 1 / _DAY,
-            "ml/d mld": 1000 / _DAY,
-            "ft3/s cfs": FOOT**3,
-            "gal/min gpm": US_GALLON / 60,
-            "mgal/d mgd": 1e6 * US_GALLON / _DAY,
-        }
-    ),
-    "area": unit_table(
-        {
-            "m2 sqm": 1,
-            "ha hectare hectares": 1e4,
-            "km2": 1e6,
-            "ft2 sqft": FOOT**2,
-            "ac acre acres": 43560 * FOOT**2,
-        }
-    ),
-    "volume": unit_table({"m3 cum": 1, "ft3 cuft cf": FOOT**3, "yd3 cuyd cy": 27 * FOOT**3}),
-    "velocity": unit_table({"m/s mps": 1, "ft/s fps": FOOT}),
-    "shear": unit_table({"pa n/m2": 1, "lb/ft2 psf": POUND_FORCE / FOOT**2}),
-    "ratio": unit_table({"- m/m ft/ft": 1, "% pct percent": 0.01}),
-}
-_EVERY_UNIT = {unit for factors in FACTORS.values() for unit in factors}
+_GAP = re.compile(r"""[\s_,/:]+(?:in[\s_]+)?|(?<=[a-z])(?=[%‰£€$"]|'(?!s))""")
+_MOST_GAPS = 8  # before a unit; no name has more words
 
 
 @dataclass(frozen=True)
 class Column:
-    """`kind` is one of FACTORS, "number", "text", "flag", "points", "time" (the cell as it is) or
-    "derived" (never read).
+    """`kind` is one of FACTORS, "number" (whose unit the caller reads), "text", "flag", "points",
+    "time" (the cell as it is) or "derived" (never read).
     """
 
     name: str
@@ -73,6 +24,7 @@ class Column:
     synonyms: str = ""  # the likeliest first
     field: str = ""  # of Node or Pipe, where it is not `name`
     result: bool = False  # written by a command, and never needed as input
+    loosely: str = ""  # a pattern that finds it in a header of more words, failing any other
 
     @property
     def attribute(self) -> str:
@@ -98,7 +50,7 @@ _UP, _DOWN = "from up upstream us start inlet 1", "to down downstream ds end out
 _NODE, _INVERT = _numbered("node manhole mh junction"), "invert invertlevel invertelevation inv il"
 _LOADS = (
     Column("inflow", "flow", "qin inflows lateralinflow localinflow baseflow dwf"),
-    Column("population", "number", "pop inhabitants people persons pe"),
+    Column("population", "count", "pop inhabitants people persons pe"),
     Column("area", "area", "catchment catchmentarea drainagearea contributingarea"),
     Column("runoff_coefficient", "ratio", "runoffcoeff runoffc runoff", "runoff"),
 )
@@ -143,7 +95,7 @@ PIPE_COLUMNS = (
     Column("fixed_direction", "flag", "directionfixed fixed"),
     Column("basin", "text"),
     Column("locked", "flag", "lock existing"),
-    Column("roughness", "number", "n manning manningn manningsn mannings"),
+    Column("roughness", "manning", "n manning manningn manningsn mannings"),
     Column("diameter", "length", "pipediameter diam dia d dn size pipesize"),
     Column("invert_up", "length", _ends(_UP, _INVERT)),
     Column("invert_down", "length", _ends(_DOWN, _INVERT)),
@@ -160,33 +112,30 @@ PIPE_COLUMNS = (
 )
 
 
-def unit_name(text: str) -> str:
-    """A unit as FACTORS spells it: "[ M³ / s ]" is "m3/s"."""
-    return re.sub(r"[\s^.()\[\]]", "", unicodedata.normalize("NFKC", text).lower())
+def unit_splits(header: str) -> Iterator[tuple[str, str]]:
+    """The ways to take a header as a name and the rest, the plainest first."""
+    text = plain_text(header[:200]) + "…" * (len(header) > 200)
+    bracketed = re.fullmatch(r"([^(\[]+)([(\[].*[)\]])[\s*†:.]*", text)
+    yield (bracketed[1], _bracketed(bracketed[2])) if bracketed else (text, "")
+    for gap in islice(_GAP.finditer(text), _MOST_GAPS):
+        if rest := unit_name(text[gap.end() :]):
+            yield text[: gap.start()], rest
 
 
-def is_unit(text: str) -> bool:
-    return unit_name(text) in _EVERY_UNIT
-
-
-def unit_splits(header: str, units: Container[str]) -> list[tuple[str, str]]:
-    """The ways to take a header as a name and a unit, the plainest first."""
-    text = unicodedata.normalize("NFKC", header[:200]).lower().strip()
-    if bracketed := re.fullmatch(r"([^(\[]+)[(\[](.*)[)\]]\W*", text, re.S):
-        return [(bracketed[1], unit_name(bracketed[2]))]
-    found = [(text, "")]
-    for gap in re.finditer(r"[\s_,/]+(?:in\s+)?", text):
-        unit = unit_name(text[gap.end() :]).replace("_", "/")
-        if unit in units:
-            found.append((text[: gap.start()], unit))
-    return found
+def _bracketed(text: str) -> str:
+    """The "in" of "(in mm)" is no inch."""
+    return re.sub(r"^in (?!/|per )", "", unit_name(text))
 
 
 @lru_cache(maxsize=4096)
+def names_in(header: str) -> list[tuple[str, str]]:
+    """`unit_splits` with the names squashed. A sign that may be a unit stays in its name."""
+    return [
+        (re.sub(r"""[^\w%‰£€$"']|_|'(?=s)""", "", name), rest) for name, rest in unit_splits(header)
+    ]
+
+
 def readings(header: str) -> list[tuple[str, str]]:
-    """`unit_splits` for a network table, with the names squashed."""
-    return [(_squashed(name), unit) for name, unit in unit_splits(header, _EVERY_UNIT)]
-
-
-def _squashed(text: str) -> str:
-    return re.sub(r"[\W_]", "", text)
+    """Those of `names_in` that leave nothing, something in brackets, or a unit."""
+    first, *others = names_in(header)
+    return [first, *(way for way in others if is_unit(way[1]))]

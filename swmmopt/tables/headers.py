@@ -1,5 +1,6 @@
 """Which of a sheet's columns are ours, and which are the user's own."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +8,9 @@ from functools import cache
 
 from swmmopt.errors import InputError, did_you_mean
 from swmmopt.tables.cells import Cell, ShownTime, text_of
-from swmmopt.tables.columns import FACTORS, Column, is_unit, readings, unit_name
+from swmmopt.tables.columns import Column, names_in, readings
+from swmmopt.tables.kinds import FACTORS, is_unit, unit_name
+from swmmopt.tables.notes import scale_in
 from swmmopt.tables.numbers import read_number, split_unit
 from swmmopt.tables.sheet import HeaderScore, Sheet
 
@@ -20,6 +23,8 @@ _BLANK = {"", "-", "–", "—", "na", "n/a", "null", "none"}
 _NUMERIC = re.compile(r"\W*\d|#|[+-]?(nan|inf)", re.IGNORECASE)
 # Our names that schedules also use for other things: a district, a pump's head.
 _HOMONYMS = ("area", "head")
+_LOOSE = 1000  # the rank of a header that only has a column's name among its words
+_SAND_ROUGHNESS = re.compile(r"ks?|.*colebrook.*|roughness(ks?|height)|ksvalue")
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Found:
     position: int
     unit: str
     rank: int  # 0 for the column's own name, then down its synonyms
+    below: str = ""  # what a row of units says of it
 
 
 def is_blank(cell: Cell) -> bool:
@@ -42,10 +48,14 @@ def flag_word(cell: Cell) -> str:
 def recognise(header: Sequence[Cell], columns: tuple[Column, ...]) -> list[Found]:
     known, found = _by_spelling(columns), []
     for position, title in enumerate(header[:500]):
-        for name, unit in readings(text_of(title)):
-            if name in known:
+        text = text_of(title)
+        for way, (name, unit) in enumerate(names_in(text)):
+            if name in known and (not way or is_unit(unit)):
                 found.append(Found(known[name][0], position, unit, known[name][1]))
                 break
+        else:
+            loose = (c for c in columns if c.loosely and re.search(c.loosely, text[:200].lower()))
+            found += [Found(column, position, "", _LOOSE) for column in loose][:1]
     return found
 
 
@@ -59,12 +69,20 @@ def with_row_of_units(sheet: Sheet, candidates: list[Found]) -> tuple[Sheet, lis
     cells = {f: text_of(row[f.position]) for f in candidates if f.position < len(row)}
     read = [cell for found, cell in cells.items() if not found.column.result]
     plain = all(not c or is_unit(c) or c[0] in "([" or "unit" in c.lower() for c in read)
-    if not (plain and any(is_unit(c) for f, c in cells.items() if f.column.kind in FACTORS)):
+    kinds = (*FACTORS, "number")
+    if not (plain and any(is_unit(c) for f, c in cells.items() if f.column.kind in kinds)):
         return sheet, candidates
-    below = {found: unit_name(cell).strip("-") for found, cell in cells.items()}
-    return replace(sheet, rows=sheet.rows[1:]), [
-        replace(found, unit=found.unit or below.get(found, "")) for found in candidates
-    ]
+    with_units = []
+    for found in candidates:
+        below, kind = unit_name(cells.get(found, "")).strip("-"), FACTORS.get(found.column.kind)
+        above = kind.get(found.unit) if kind else None
+        if kind and above and below and not math.isclose(above, kind.get(below) or 0):
+            raise InputError(
+                f'{sheet.name}: {sheet.heading(found.position)} has "{below[:40]}" under it, '
+                "which is another unit. Keep one of the two."
+            )
+        with_units.append(replace(found, unit=found.unit or below, below=below))
+    return replace(sheet, rows=sheet.rows[1:]), with_units
 
 
 def choose_columns(
@@ -103,7 +121,7 @@ def choose_columns(
                     f'{sheet.name}: the {name} is read from "{preferred}", not from the hidden '
                     f'column "{title}".'
                 )
-        elif first.rank and found.column.kind != "text":
+        elif (first.rank or name == "roughness") and found.column.kind != "text":
             warnings.append(
                 f'{sheet.name}: the {name} is read from "{preferred}", not "{title}". '
                 f'To choose, name one of them "{name}".'
@@ -127,13 +145,29 @@ def near_misses(
             continue
         word = re.split(r"[(\[]", title)[0].strip()
         near = [n for n in unused if n in word.lower() or abs(len(n) - len(word)) < 2]
+        if scale_in(title) and (named := _starts_with_name(title, columns, unused)):
+            raise InputError(
+                f'{sheet.name}: "{title[:60]}" seems to give the {named}, but is not understood '
+                f'whole. Head it "{named}", with its unit in brackets, or give it another name.'
+            )
         if hint := did_you_mean(word, (n for n in near if len(n) > 3 and n[0] == word[:1].lower())):
             yield f'{sheet.name}: the column "{title}" is not read.{hint}'
+        elif "roughness" in unused and _SAND_ROUGHNESS.fullmatch(names_in(title)[0][0]):
+            yield (
+                f'{sheet.name}: the column "{title}" is not read. Pipes are sized by '
+                'Manning\'s n, from a column "roughness" or from rules.roughness.'
+            )
         elif "inflow" in {c.name for c in columns} and _looks_like_flow(title):
             yield (
                 f'{sheet.name}: the column "{title}" is not read. If it is water that enters '
                 'there, add it to a column "inflow", with its unit.'
             )
+
+
+def _starts_with_name(title: str, columns: tuple[Column, ...], among: Sequence[str]) -> str:
+    known = _by_spelling(columns)
+    named = (known[name][0] for name, _ in names_in(title) if name in known and len(name) > 2)
+    return next((c.name for c in named if c.name in among and c.kind in FACTORS), "")
 
 
 @cache
@@ -142,6 +176,8 @@ def _by_spelling(columns: tuple[Column, ...]) -> dict[str, tuple[Column, int]]:
 
 
 def _unit_is_known(found: Found) -> bool:
+    if found.column.kind == "number" and not found.column.result:
+        return True
     return not found.unit or found.unit in FACTORS.get(found.column.kind, ())
 
 
@@ -153,7 +189,8 @@ def _is_users_own(sheet: Sheet, found: Found) -> bool:
     cells = [cell for _, cell in sheet.column(found.position) if not is_blank(cell)]
     figures = (split_unit(cell, FACTORS.get(column.kind, ()))[0] for cell in cells)
     if column.result:
-        is_ours = _unit_is_known(found) or sheet.header[found.position].startswith("cost (")
+        title = sheet.header[found.position]
+        is_ours = _unit_is_known(found) or (title.startswith("cost (") and not scale_in(title))
         return not is_ours or None in map(read_number, figures)
     if not cells or not (found.rank or column.name in _HOMONYMS):
         return False

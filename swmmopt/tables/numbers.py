@@ -3,10 +3,11 @@
 import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from swmmopt.tables.cells import Cell, ShownNumber, ShownTime
-from swmmopt.tables.columns import unit_name
+from swmmopt.settings.quantities import parse_unit
+from swmmopt.tables.cells import Cell, ShownNumber, ShownTime, WithUnit
+from swmmopt.tables.kinds import unit_name
 from swmmopt.tables.ranges import Range
 
 PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
@@ -19,7 +20,8 @@ _GROUPED = {
 _OTHER = {",": ".", ".": ","}
 _SPACED = re.compile(r"(?<=[0-9])[ \xa0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
 _TIDY = re.compile(r"[-0-9.,]{1,100}")
-_WITH_UNIT = re.compile(r"([^A-Za-z%]{0,40}\d)\s?([A-Za-z%％\"'].{0,11})")
+_WITH_UNIT = re.compile(r"([^A-Za-z%]{0,40}\d)\s?([A-Za-z%％‰\"'].{0,29})")
+_DECORATION = re.compile(r"^[^\w%‰'\"/]*$|^[øφ]$|^[-+~±ø⌀φ]\s*|^\w{1,3} ?=")  # as in Ø300, Q=12
 _NOMINAL = re.compile(r"DN ?([0-9]{2,4})", re.IGNORECASE)  # a nominal diameter, in mm
 # Keyboards for Chinese and Japanese type figures at full width.
 _NARROW = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
@@ -27,18 +29,36 @@ _LARGE = 100  # beside a number this large, 1,250 looks like 1250; tuning
 
 
 def split_unit(cell: Cell, units: Container[str]) -> tuple[Cell, str]:
-    """A cell's figure, and its own unit if that is one of these."""
+    """A cell's figure, and its own unit if that is one of these. Any other is left on."""
+    if isinstance(cell, WithUnit):
+        return (cell.figure, cell.unit) if cell.unit in units else (str(cell), "")
     if isinstance(cell, ShownNumber):
-        unit = unit_name(cell.unit)
+        unit = format_words(cell)
         if unit in units:
             return cell.figure, unit
-        return (str(cell) if unit == "%" else cell.figure), ""
+        found = parse_unit(unit)  # a currency alone scales nothing
+        is_plain = found and found.factor == 1 and not any(found.dimension)
+        return (cell.figure if is_plain else str(cell)), ""
     if isinstance(cell, str) and not isinstance(cell, ShownTime) and not _TIDY.fullmatch(cell):
-        if (parts := _WITH_UNIT.fullmatch(cell)) and unit_name(parts[2]) in units:
+        parts = _WITH_UNIT.fullmatch(cell)
+        if parts and read_number(cell) is None and unit_name(parts[2]) in units:
             return parts[1], unit_name(parts[2])
         if (nominal := _NOMINAL.fullmatch(cell)) and "mm" in units:
             return nominal[1], "mm"
     return cell, ""
+
+
+def format_words(cell: ShownNumber) -> str:
+    """All that its number format shows beside the figure."""
+    return _format_words(cell.prefix, cell.unit)
+
+
+@lru_cache(maxsize=1024)
+def _format_words(*parts: str) -> str:
+    names = map(unit_name, parts)
+    return " ".join(
+        n if parse_unit(n) and n != "-" else _DECORATION.sub("", n) for n in names
+    ).strip()
 
 
 def doubtful_mark(cell: Cell) -> str | None:

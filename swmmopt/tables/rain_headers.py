@@ -3,22 +3,20 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
+from swmmopt.errors import InputError
 from swmmopt.tables.cells import Cell, text_of
-from swmmopt.tables.columns import unit_name, unit_splits, unit_table
-from swmmopt.tables.rain_times import SECONDS, read_span
+from swmmopt.tables.columns import unit_splits
+from swmmopt.tables.kinds import AnyOf, Kind, unit_name
+from swmmopt.tables.rain_times import DAY, SECONDS, read_span
 from swmmopt.tables.return_periods import names_periods, read_period
 from swmmopt.units import INCH
 
-DEPTHS = unit_table({"mm millimetres millimeters l/m2": 0.001, "cm": 0.01, "in inch inches": INCH})
-INTENSITIES = {
-    f"{depth}{per}{time}": metres / seconds
-    for depth, metres in DEPTHS.items()
-    for per in ("/", "per")
-    for time, seconds in SECONDS.items()
-} | unit_table({"mmh mmhr mmh-1": 0.001 / 3600, "l/s/ha l/sha l/s·ha l/s*ha": 1e-7})
-RAIN_UNITS = DEPTHS | INTENSITIES
-UNITS = SECONDS | RAIN_UNITS
+DEPTHS = Kind((1, 0, 0), 0.001, INCH, "mm or in", scaled=False)
+INTENSITIES = Kind((1, -1, 0), 0.001 / DAY, INCH / 60, "mm/h, in/h, mm/min or L/s/ha", scaled=False)
+RAIN_UNITS = AnyOf((DEPTHS, INTENSITIES))
+UNITS = AnyOf((SECONDS, DEPTHS, INTENSITIES))
 
 _TIME = re.compile(
     r"(elapsed|start|date(and)?|storm|local|clock|rain(fall)?)?(time|duration|dur\.?)(stamp)?|"
@@ -31,6 +29,11 @@ _RAIN = re.compile(
 )
 _RUNNING_TOTAL = re.compile(r"[ck]umul|^a?c?cum|total|sum|累")
 _OTHER_THAN_RAIN = re.compile(r"level|stage|flow|runoff|evap|infil|loss|snow|error")
+# Gauges' records are often in tenths of a millimetre, or hundredths of an inch.
+_SCALED = re.compile(
+    r"(?:ten|hundred|thousand)ths?|(?<![a-z\d])(?<!\d )[x×*÷] ?10+\b|10\^|"
+    r"(?:\bin |\(|units?(?: of|:) )(?:0[.,]0*1|1/10+) ?(?:mm|in)"
+)
 _BRACKETED = re.compile(r"\(([^()]{0,30}(?:\([^()]{0,9}\))?)\)|\[([^\[\]]{0,30})\]")
 
 
@@ -68,17 +71,33 @@ class Title:
 
 
 def read_title(cell: Cell) -> Title:
-    text = text_of(cell)[:200].lower()
-    if (alone := unit_name(text).replace("_", "/")) in UNITS:
+    return _read_title(text_of(cell)[:200].lower())
+
+
+@lru_cache(maxsize=4096)
+def _read_title(text: str) -> Title:
+    if not re.search(r"[^\d\s.,:/-]", text):
+        return Title(text, "")
+    if (alone := unit_name(text)) in UNITS:
         return Title("", alone)
     for found in _BRACKETED.finditer(text):
         if (unit := unit_name((found[1] or found[2] or "").removeprefix("in "))) in UNITS:
             return Title(text[: found.start()] + text[found.end() :], unit)
-    ways = unit_splits(text, UNITS)
-    name, unit = next((way for way in ways if way[1]), ways[0])
+    first, *others = unit_splits(text)
+    name, unit = first if first[1] else next((way for way in others if way[1] in UNITS), first)
     if unit not in UNITS and read_period(text):  # "10 (years)", "10% (1 in 10)"
         return Title(text, "")
     return Title(name, unit)
+
+
+def refuse_scaled_rain(name: str, text: str, scale: str = "") -> None:
+    """If `text` says that the rain is in tenths or the like, or is known to hold a `scale`."""
+    found = _SCALED.search(text.lower())
+    if words := scale or (found and found[0].strip("(")):
+        raise InputError(
+            f'{name}: "{words}" in "{text.strip()[:80]}" could scale the figures, and is not '
+            'understood. Give them in a plain unit, as in "rain (mm)", and take those words out.'
+        )
 
 
 def header_score(row: Sequence[Cell]) -> int:

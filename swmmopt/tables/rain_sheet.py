@@ -1,5 +1,6 @@
 """A table of rain against time or duration, in whichever units its header names."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,8 +10,16 @@ from swmmopt.errors import InputError, some
 from swmmopt.storms import MAX_INTENSITY, MM_PER_HOUR
 from swmmopt.tables.cells import Cell, ShownNumber, ShownTime, text_of
 from swmmopt.tables.columns import Column
+from swmmopt.tables.notes import notes_of, read_note, scale_in
 from swmmopt.tables.numbers import read_number, split_unit
-from swmmopt.tables.rain_headers import DEPTHS, RAIN_UNITS, Title, read_title
+from swmmopt.tables.rain_headers import (
+    DEPTHS,
+    RAIN_UNITS,
+    UNITS,
+    Title,
+    read_title,
+    refuse_scaled_rain,
+)
 from swmmopt.tables.rain_layouts import open_rain
 from swmmopt.tables.rain_times import SECONDS, read_times, time_text
 from swmmopt.tables.ranges import Range
@@ -37,6 +46,12 @@ class RainSheet:
         self._sheet, self.warnings = open_rain(path)
         self._titles = [read_title(cell) for cell in self._sheet.header]
         self._above = [text_of(cell) for row in self._sheet.above for cell in row if cell != ""]
+        self._notes = notes_of(self._sheet)
+        self._stated = [
+            statement.unit
+            for note in self._notes
+            for statement in read_note(note.text, UNITS.__contains__)[0]
+        ]
         self._times = self._visible([i for i, title in enumerate(self._titles) if title.is_time])
         if not self._times:
             self._times = [i for i, title in enumerate(self._titles) if title.unit in SECONDS][:1]
@@ -96,6 +111,7 @@ class RainSheet:
         dates = [i for i in self._times if self._titles[i].is_date]
         date = dates[0] if dates and len(self._times) > 1 else None
         time = next(i for i in self._times if i != date)
+        self._refuse_scales(time, column)
         plain = all(_is_bare(cell) for _, cell in self._sheet.column(time))
         rows = self._records(date, time, column, factor, plain=plain)
         if plain:
@@ -112,6 +128,17 @@ class RainSheet:
             for row, when in zip(rows, seconds, strict=True)
         ]
 
+    def _refuse_scales(self, *columns: int) -> None:
+        for title in (self._titles[i] for i in columns):
+            if not read_period(title.text):
+                share = re.search(r"\b(?:0[.,]0*1|1/10+)\b", title.text)
+                scale = share[0] if share else scale_in(title.text)
+                refuse_scaled_rain(self.name, title.text, scale)
+        for note in self._notes:
+            refuse_scaled_rain(self.name, note.text)
+            if scale := scale_in(read_note(note.text, UNITS.__contains__)[1]):
+                self.warnings.append(f'{self.name}: "{scale}" in {note.quoted} scales no figure.')
+
     def _records(
         self, date: int | None, time: int, rain: int, factor: float, *, plain: bool
     ) -> list[dict[str, Any]]:
@@ -121,13 +148,12 @@ class RainSheet:
             for i in wanted
             if i is not None and i in self._sheet.hidden_columns
         ]
-        units = [name for name, each in RAIN_UNITS.items() if each == factor]
         sheet = replace(
             self._sheet,
             header=[wanted.get(i, "") for i in range(len(self._titles))],
             hidden_columns=(),
             rows=[
-                (n, [_without(units, cell) if i == rain else cell for i, cell in enumerate(row)])
+                (n, [_without(factor, cell) if i == rain else cell for i, cell in enumerate(row)])
                 for n, row in self._sheet.rows
                 if not self._sheet.sparse or row[rain] != ""
             ],
@@ -137,7 +163,7 @@ class RainSheet:
         usual = _USUAL_DEPTH if depths else _USUAL_INTENSITY
         ranges = {
             "rain": Range(0, 1e12 if depths else MAX_INTENSITY / factor, usual=(0, usual / factor)),
-            "time": Range(whole=SECONDS.get(self._titles[time].unit, 60) <= 60),
+            "time": Range(whole=(SECONDS.get(self._titles[time].unit) or 60) <= 60),
         }
         records = Records(sheet, tuple(Column(*kind) for kind in kinds), (), ranges)
         rows = [record for record in records if "time" in record or "rain" in record]
@@ -171,7 +197,13 @@ class RainSheet:
                 f'{self.name}: "{title}" starts at {first:g}, which may be a spreadsheet\'s '
                 f'number for a date. Format the cells as dates, or name a unit: "{title} (min)".'
             )
-        if not unit:
+        stated = {SECONDS[each]: each for each in self._stated if each in SECONDS}
+        if not unit and len(stated) == 1:
+            unit = stated.popitem()[1]
+            self.warnings.append(
+                f'{self.name}: "{title}" is read as {unit}, from the lines above it.'
+            )
+        elif not unit:
             self.warnings.append(f'{self.name}: "{title}" names no unit, so it is read as minutes.')
         elif unit not in SECONDS:
             raise InputError(f'{self.name}: the unit of "{title}" is not known. Use s, min or h.')
@@ -184,6 +216,7 @@ class RainSheet:
 
     def _unit_above(self) -> str:
         units = {RAIN_UNITS.get(t.unit): t.unit for t in map(read_title, self._above)}
+        units |= {RAIN_UNITS.get(unit): unit for unit in self._stated}
         units.pop(None, None)
         return units.popitem()[1] if len(units) == 1 else ""
 
@@ -215,12 +248,12 @@ class RainSheet:
             self.warnings.append(
                 f'{self.name}: "{text}" is read as {unit}, from the lines above it.'
             )
-        if unit not in RAIN_UNITS:
+        if (factor := RAIN_UNITS.get(unit)) is None:
             raise InputError(
                 f'{self.name}: the unit of "{text}" is not known. '
                 "Use mm/h, in/h, mm/min or L/s/ha, or mm or in for depths."
             )
-        return RAIN_UNITS[unit]
+        return factor
 
     def _lacks(self, what: str) -> InputError:
         return InputError(
@@ -237,7 +270,7 @@ def _is_bare(time: Cell) -> bool:
     )
 
 
-def _without(units: list[str], cell: Cell) -> Cell:
-    """The figure of a cell that is in one of these units. Any other unit stays, to be refused."""
+def _without(factor: float, cell: Cell) -> Cell:
+    """The figure of a cell whose unit has this factor. Any other unit stays, to be refused."""
     figure, unit = split_unit(cell, RAIN_UNITS)
-    return figure if not unit or unit in units else text_of(cell)
+    return figure if math.isclose(RAIN_UNITS.get(unit) or factor, factor) else text_of(cell)

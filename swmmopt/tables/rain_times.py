@@ -8,17 +8,10 @@ from itertools import pairwise
 
 from swmmopt.errors import InputError
 from swmmopt.tables.cells import Cell, ShownNumber, ShownTime, text_of
-from swmmopt.tables.columns import unit_table
+from swmmopt.tables.kinds import Kind
 
 DAY = 86400
-SECONDS = unit_table(
-    {
-        "s sec secs second seconds": 1,
-        "min mins minute minutes minuten minutos": 60,
-        "h hr hrs hour hours std horas": 3600,
-        "d day days": DAY,
-    }
-)
+SECONDS = Kind((0, 1, 0), 1, DAY, "s, min or h", scaled=False)
 _CLOCK = (
     r"([0-9]{1,5})(?:[:h]([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?)?(?: ?([ap])\.? ?m\.?)?"
 )
@@ -49,7 +42,7 @@ def time_text(time: Cell, date: Cell = "") -> str:
         minutes, seconds = divmod(round(time.exact.total_seconds()), 60)
         time = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     elif isinstance(time, ShownNumber):
-        time = f"{text_of(time.figure)} {time.unit}"
+        time = f"{time.prefix}{text_of(time.figure)} {time.unit}"
     return f"{day} {text_of(time)}".strip()
 
 

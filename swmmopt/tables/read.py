@@ -12,13 +12,15 @@ from swmmopt.decoding import choose_code_page
 from swmmopt.errors import InputError, did_you_mean, some
 from swmmopt.files import read_bytes
 from swmmopt.network import Network, Node, Pipe
-from swmmopt.tables.cells import ShownTime, text_of
+from swmmopt.tables.cells import Cell, ShownTime, text_of
 from swmmopt.tables.columns import NODE_COLUMNS, PIPE_COLUMNS, readings
 from swmmopt.tables.headers import header_score, recognise
+from swmmopt.tables.kinds import FACTORS
+from swmmopt.tables.notes import scale_in, unit_in, with_footnotes
 from swmmopt.tables.numbers import read_number, split_unit
 from swmmopt.tables.ranges import RANGES, check_ranges
 from swmmopt.tables.records import Records
-from swmmopt.tables.sheet import MAX_TABLE_BYTES, csv_sheet
+from swmmopt.tables.sheet import MAX_TABLE_BYTES, Sheet, csv_sheet
 from swmmopt.tables.workbook import WORKBOOKS, Workbook
 from swmmopt.units import FOOT, INCH
 
@@ -29,6 +31,8 @@ _TABLES = {
     "pipes": (PIPE_COLUMNS, ("pipes", "pipe", "links", "conduits", "streets", "sewers")),
 }
 _REQUIRED = {"nodes": ("id", "ground"), "pipes": ("id", "from", "to")}
+_MOST_MANNING = 0.05  # of a sewer; the least Colebrook-White roughness in use is 0.06 mm. Tuning
+_NOTES = re.compile(r"read ?me|notes?|units?|info|cover|key|legend", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|suma|gesamt|totale|合计):?", re.IGNORECASE)
 
 
@@ -79,6 +83,13 @@ def read_tables(path: Path, encoding: str | None = None, map_unit: float | None 
             warnings += notes
         else:
             sheet = csv_sheet(content[file], file.name, header_score(columns), code_page)
+        needed = {
+            f.position for f in recognise(sheet.header, columns) if f.column.name in _REQUIRED[kind]
+        }
+        sheet, notes = with_footnotes(_with_whole_vertices(sheet), needed)
+        if file in books:
+            sheet = replace(sheet, below=[*sheet.below, *_read_me(books[file])])
+        warnings += notes
         records.append(Records(sheet, columns, _REQUIRED[kind]))
     network, notes = _network(records[0], records[1], name or "network", map_unit)
     digest = hashlib.sha256(b"".join(content.values())).hexdigest()
@@ -91,6 +102,27 @@ def read_tables(path: Path, encoding: str | None = None, map_unit: float | None 
     return Tables(network, paths, digest, (*warnings, *notes), headers=headers)
 
 
+def _read_me(book: Workbook) -> list[tuple[int, str]]:
+    """The lines that speak of units, on any sheet of notes."""
+    titles = [t for t in book.titles if _NOTES.fullmatch(t.strip()) and t not in book.hidden]
+    lines = (line for title in titles for line in enumerate(book.top(title), 1))
+    return [(number, text) for number, text in lines if unit_in(text) or scale_in(text)]
+
+
+def _with_whole_vertices(sheet: Sheet) -> Sheet:
+    """A workbook goes on in "vertices 2" and so on, where one cell cannot hold them all."""
+    parts = [i for i, text in enumerate(sheet.header) if re.fullmatch(r"vertices( \d+)?", text)]
+    if len(parts) < 2:
+        return sheet
+    parts.sort(key=lambda i: (len(sheet.header[i]), sheet.header[i]))
+    rows: list[tuple[int, list[Cell]]] = []
+    for number, given in sheet.rows:
+        row = [*given, *[""] * (max(parts) + 1 - len(given))]
+        row[parts[0]] = "|".join(text_of(row[i]) for i in parts if row[i] != "")
+        rows.append((number, row))
+    return replace(sheet, rows=rows).without(parts[1:])
+
+
 def _network(
     nodes: Records, pipes: Records, name: str, map_unit: float | None
 ) -> tuple[Network, list[str]]:
@@ -100,10 +132,17 @@ def _network(
         _account_for_hidden_rows(records)
         _warn_of_dates_as_ids(records)
         _warn_of_shares_as_percentages(records)
+        _warn_of_cells_with_no_header(records)
     if map_unit:
         nodes.assume_unit("map", map_unit)
     by_id, scale = _nodes(nodes), nodes.factors.get("x", 1.0)
-    found = _pipes(pipes, by_id, scale, nodes.sheet.name)
+    bends = pipes.factors["vertices"] if pipes.units.get("vertices") else scale
+    found = _pipes(pipes, by_id, bends, nodes.sheet.name)
+    if rough := [pipe for pipe in found if (pipe.roughness or 0) > _MOST_MANNING]:
+        pipes.warnings.append(
+            f"{rough[0].place}: a roughness of {rough[0].roughness:g} is read as Manning's n, and "
+            "is several times a pipe's. If it is a Colebrook-White roughness in mm, give n instead."
+        )
     network = Network(tuple(by_id.values()), found, name)
     mixed = _feet_beside_metres(nodes, pipes, has_map_unit=bool(map_unit))
     unit = map_unit or (scale if _are_alike(scale, FOOT) else 1.0)
@@ -182,12 +221,24 @@ def _warn_of_shares_as_percentages(records: Records) -> None:
     name = "runoff_coefficient"
     if records.factors.get(name) != 0.01:
         return
-    numbers = [read_number(split_unit(cell, ())[0]) or 0.0 for _, cell in records.cells(name)]
+    cells = (cell for _, cell in records.cells(name) if "%" not in text_of(cell))
+    numbers = [read_number(split_unit(cell, FACTORS["ratio"])[0]) or 0.0 for cell in cells]
     if 0 < (most := max(numbers, default=0.0)) <= 1:
         records.warnings.append(
             f'{records.sheet.name}: "{records.title(name)}" is a percentage, so {most:g} is read '
             f"as {most:g}%. For {100 * most:g}%, write {100 * most:g}, or take the unit off."
         )
+
+
+def _warn_of_cells_with_no_header(records: Records) -> None:
+    """But for the first column, where programs number the rows."""
+    sheet = records.sheet
+    for position, title in enumerate(sheet.titles()):
+        if position and not title and (first := next(sheet.column(position), None)):
+            records.warnings.append(
+                f'{sheet.place(first[0])}: "{text_of(first[1])[:40]}" is not read, since the '
+                f"column {sheet.heading(position)} has no header. Give it one to keep it."
+            )
 
 
 def _feet_beside_metres(nodes: Records, pipes: Records, *, has_map_unit: bool) -> list[str]:

@@ -1,13 +1,14 @@
 """From a sheet's cells to typed values in SI. What could be read two ways is refused."""
 
+import math
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from swmmopt.errors import InputError, some
-from swmmopt.tables.cells import Cell, ShownTime, text_of, unrounded_text
-from swmmopt.tables.columns import FACTORS, Column
+from swmmopt.tables.cells import Cell, ShownNumber, ShownTime, text_of, unrounded_text
+from swmmopt.tables.columns import Column
 from swmmopt.tables.headers import (
     NO,
     YES,
@@ -19,6 +20,8 @@ from swmmopt.tables.headers import (
     recognise,
     with_row_of_units,
 )
+from swmmopt.tables.kinds import FACTORS
+from swmmopt.tables.notes import is_comment
 from swmmopt.tables.numbers import (
     PLAIN,
     Figures,
@@ -28,7 +31,8 @@ from swmmopt.tables.numbers import (
     split_unit,
 )
 from swmmopt.tables.ranges import LEAST_AREA, RANGES, Range
-from swmmopt.tables.sheet import Sheet
+from swmmopt.tables.sheet import CELL_CHARACTERS, Sheet
+from swmmopt.tables.stated_units import units_in_notes, with_unit_columns
 
 LARGEST = 1e12
 # A cell that is merged over several rows holds for each, unless that would count it twice.
@@ -54,10 +58,17 @@ class Records:
             )
         sheet.require_calculated(f.position for f in self.found.values() if not f.column.result)
         spread = [f.position for name, f in self.found.items() if name not in _ONCE_ONLY]
-        self.sheet, self._ranges = sheet.unmerged(spread), ranges
+        sheet, warnings = with_unit_columns(sheet.unmerged(spread), self.found)
+        self.sheet, self.ranges = sheet, ranges
         self.units = {
             name: found.unit or self._unit_in_cells(found) for name, found in self.found.items()
         }
+        measured = (f for f in self.found.values() if f.column.kind in FACTORS)
+        bare = [f for f in measured if not self.units[f.column.name] and not f.column.result]
+        stated, notes = units_in_notes(sheet, [f for f in bare if f.column.kind != "manning"])
+        for name, unit in stated.items():
+            self.found[name], self.units[name] = replace(self.found[name], unit=unit), unit
+        self.warnings += [*warnings, *notes, *self._scaled_by_format()]
         self.factors = {
             name: self._factor(found, self.units[name]) for name, found in self.found.items()
         }
@@ -69,7 +80,7 @@ class Records:
         width, thousands, largest_area = len(self.sheet.header), self._thousands(), 0.0
         for number, row in self.sheet.rows:
             place = self.sheet.place(number)
-            if str(row[0]).startswith("#") and all(cell == "" for cell in row[1:]):
+            if is_comment(row):
                 continue
             if self.sheet.delimiter and any(cell != "" for cell in row[width:]):
                 raise InputError(
@@ -120,27 +131,40 @@ class Records:
         first = next(units, "")
         return first if first and all(units) else ""
 
+    def _scaled_by_format(self) -> Iterator[str]:
+        for name, found in self.found.items():
+            for number, cell in self.cells(name) if found.column.kind in FACTORS else ():
+                if isinstance(cell, ShownNumber) and cell.power < 0 and not cell.unit:
+                    yield (
+                        f"{self.sheet.place(number)}: {name} is read as the {cell.figure:g} that "
+                        f"its format shows, not the {cell.figure / 10**cell.power:g} that it holds."
+                    )
+                    break
+
     def _factor(self, found: Found, unit: str) -> float:
-        factors = FACTORS.get(found.column.kind)
-        if not unit or factors is None:
+        kind = FACTORS.get("map" if found.column.kind == "points" else found.column.kind)
+        if not unit or kind is None:
             return 1.0
-        if unit not in factors:
-            each = {factor: name for name, factor in reversed(factors.items())}
+        if unit in kind:
+            return kind[unit]
+        start = f"{self.sheet.name}: the unit of {self.sheet.heading(found.position)}"
+        if found.column.kind == "manning":
             raise InputError(
-                f'{self.sheet.name}: the unit of "{self.sheet.header[found.position]}" is not '
-                f"known. Use one of {', '.join(reversed(each.values()))}."
+                f"{start} is {unit[:40]}, but the roughness must be Manning's n, which has none. "
+                "A Colebrook-White roughness is not converted. Give n, such as 0.013, or rename "
+                'the column "ks" to keep it and use rules.roughness.'
             )
-        return factors[unit]
+        raise InputError(f'{start} is not known: "{unit[:40]}". Use {kind.examples}.')
 
     def _figure(self, cell: Cell, found: Found) -> tuple[Cell, float]:
         """A cell without its unit, and the factor to SI. A unit that is at odds is left on."""
-        name, factors = found.column.name, FACTORS.get(found.column.kind, {})
-        figure, unit = split_unit(cell, factors)
-        if not unit:
+        name, kind = found.column.name, FACTORS.get(found.column.kind)
+        figure, unit = split_unit(cell, kind or ())
+        if not unit or not kind:
             return figure, self.factors[name]
         each_has_its_own = self.units[name] and not found.unit
-        if each_has_its_own or unit == "%" or factors[unit] == self.factors[name]:
-            return figure, factors[unit]
+        if each_has_its_own or unit == "%" or math.isclose(kind[unit], self.factors[name]):
+            return figure, kind[unit]
         return text_of(cell), self.factors[name]
 
     def _thousands(self) -> dict[str, dict[str, bool | None]]:
@@ -148,7 +172,7 @@ class Records:
         table = {
             name: Figures(
                 [self._figure(cell, found) for _, cell in self.cells(name)],
-                self._ranges.get(found.column.attribute, Range()),
+                self.ranges.get(found.column.attribute, Range()),
             )
             for name, found in self.found.items()
             if found.column.kind in (*FACTORS, "number")
@@ -186,6 +210,12 @@ class Records:
         if column.kind == "points":
             return _points(text_of(cell), place)
         figure, factor = self._figure(cell, found)
+        if figure == cell and split_unit(cell, FACTORS.get(column.kind, ()))[1]:
+            raise InputError(
+                f'{place}: {column.name} is "{text_of(cell)[:40]}", not a number in '
+                f"{self.units[column.name] or 'SI'} like the rest of its column. Name one unit "
+                "in the header, or give every row its own."
+            )
         number = _number(figure, thousands, f"{place}: {column.name}")
         return number if factor == 1 else float(f"{number * factor:.14g}")
 
@@ -215,6 +245,11 @@ def _number(cell: Cell, thousands: Mapping[str, bool | None], subject: str) -> f
 
 
 def _points(text: str, place: str) -> tuple[tuple[float, float], ...]:
+    if len(text) == CELL_CHARACTERS:
+        raise InputError(
+            f"{place}: the vertices end at the {CELL_CHARACTERS:,} characters that a cell holds, "
+            "so the last are lost. Convert the network again from its source."
+        )
     pairs = [pair.split() for pair in text.split("|")]
     for pair in pairs:
         if len(pair) != 2 or not all(PLAIN.fullmatch(t[:99]) and t[:99] == t for t in pair):

@@ -16,8 +16,10 @@ MAX_ROWS = 500_000
 MAX_COLUMNS = 250
 MAX_CELLS = 25_000_000  # empty ones too
 SPREADSHEET_ROWS = 2**20  # a spreadsheet may save them all, empty
+CELL_CHARACTERS = 32_767  # the most that a spreadsheet holds in one cell
 _WHOLE_HEADER = 3  # the score of a row that is surely one
 _HEADER_WITHIN = 50  # rows with something in them
+MAX_NOTES = 10_000  # characters above a header, or in all the notes around a table
 
 Rows = Iterable[tuple[int, Sequence[Cell]]]
 # How well a row would do as the header: 0 for not at all.
@@ -36,6 +38,8 @@ class Sheet:
     delimiter: str = ""
     header_row: int = 0
     above: Sequence[Sequence[Cell]] = ()  # the rows before the header
+    below: Sequence[tuple[int, str]] = ()  # footnotes, with the numbers of their rows
+    title: str = ""  # on its tab in a workbook
     hidden_rows: Collection[int] = ()
     hidden_columns: Collection[int] = ()  # by position
     merged: Sequence[tuple[int, int, int]] = ()  # a position, and the first and last row
@@ -65,6 +69,26 @@ class Sheet:
                     row[i] = rows[first][i]
         return replace(self, rows=list(rows.items()))
 
+    def without(self, positions: Collection[int]) -> "Sheet":
+        """With these columns empty, header and all."""
+        if not positions:
+            return self
+        header = ["" if i in positions else text for i, text in enumerate(self.header)]
+        rows = [
+            (n, ["" if i in positions else c for i, c in enumerate(row)]) for n, row in self.rows
+        ]
+        return replace(self, header=header, rows=rows)
+
+    def titles(self) -> list[str]:
+        """The header, made as wide as the widest row."""
+        width = min(max((len(row) for _, row in self.rows), default=0), MAX_COLUMNS)
+        return [*self.header, *[""] * (width - len(self.header))]
+
+    def heading(self, position: int) -> str:
+        """A column, for a message."""
+        title = " ".join(self.header[position].split()) if position < len(self.header) else ""
+        return f'"{title[:60]}"' if title else column_letters(position)
+
     def require_calculated(self, positions: Iterable[int]) -> None:
         for position in positions:
             if position in self.uncalculated:
@@ -82,6 +106,12 @@ class Sheet:
             f"{self.name}: hidden rows are read like the rest: {some(hidden, 10)}. "
             "Delete any that no longer hold."
         ]
+
+
+def column_letters(position: int) -> str:
+    """As a spreadsheet names it: 0 is A, and 26 is AA."""
+    rest, last = divmod(position, 26)
+    return (column_letters(rest - 1) if rest else "") + chr(ord("A") + last)
 
 
 def csv_sheet(data: bytes, name: str, score: HeaderScore, code_page: str | None = None) -> Sheet:
@@ -136,7 +166,14 @@ def _filled(rows: Rows) -> Iterator[tuple[int, Sequence[Cell]]]:
 
 
 def _top(rows: Rows) -> list[tuple[int, Sequence[Cell]]]:
-    return list(islice(_filled(rows), _HEADER_WITHIN))
+    """The rows that could be the header."""
+    top, characters = [], 0
+    for number, row in islice(_filled(rows), _HEADER_WITHIN):
+        top.append((number, row))
+        characters += sum(len(cell) for cell in row if isinstance(cell, str))
+        if characters > MAX_NOTES:
+            break
+    return top
 
 
 def best_header(rows: Rows, score: HeaderScore) -> Sequence[Cell]:
@@ -147,7 +184,7 @@ def sheet_of(name: str, rows: Rows, score: HeaderScore, delimiter: str = "") -> 
     found = list(islice(_filled(rows), MAX_ROWS + _HEADER_WITHIN + 1))
     if not found:
         raise InputError(f"{name} is empty. It needs a header, and a row for each element.")
-    top = max(range(min(len(found), _HEADER_WITHIN)), key=lambda i: score(found[i][1]))
+    top = max(range(len(_top(found))), key=lambda i: score(found[i][1]))
     header = found[top][1]
     body = [(number, row) for number, row in found[top + 1 :] if row != header]
     if len(body) > MAX_ROWS:

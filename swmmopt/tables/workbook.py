@@ -7,10 +7,11 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from itertools import islice
 from typing import Any
 
 from swmmopt.errors import InputError
-from swmmopt.tables.cells import Cell, shown_number, shown_text, shown_time
+from swmmopt.tables.cells import Cell, shown_number, shown_text, shown_time, text_of
 from swmmopt.tables.sheet import (
     INVISIBLE,
     MAX_COLUMNS,
@@ -23,6 +24,7 @@ from swmmopt.tables.sheet import (
 
 WORKBOOKS = (".xlsx", ".xlsm")
 MAX_UNPACKED_BYTES = 250 * 2**20
+_NOTES_WITHIN = 100  # rows
 
 # openpyxl gives none of these when it reads a row at a time, as it must for a large sheet.
 _UNCALCULATED = re.compile(
@@ -33,6 +35,14 @@ _ROW = re.compile(rb"<(?:\w{1,9}:)?row\b([^>]{0,999})>")
 _COLUMNS = re.compile(rb"<(?:\w{1,9}:)?col\b([^>]{0,999})>")
 _HIDDEN = re.compile(rb"""\b(?:hidden=["'](?:1|true)|(?:ht|width)=["']0(?:\.0*)?)["']""")
 _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})""")
+# Strict Open XML (ISO 29500) differs from the usual kind in its namespaces.
+_STRICT = b"http://purl.oclc.org/ooxml/"
+_USUAL = {
+    b"spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"officeDocument/relationships": b"officeDocument/2006/relationships",
+    b"drawingml/main": b"drawingml/2006/main",
+}
+_ESCAPED = re.compile(r"_x(00[01][0-9A-Fa-f])_")  # a control character, such as a line's end
 
 
 class Workbook:
@@ -49,6 +59,10 @@ class Workbook:
                     f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MB. "
                     "Save the sheets that are needed as CSV."
                 )
+            if "_rels/.rels" in self._archive.namelist() and _STRICT in self._archive.read(
+                "_rels/.rels"
+            ):
+                data = _as_usual(self._archive)
             with warnings.catch_warnings(action="ignore"):  # about extensions that we never read
                 book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         except InputError:
@@ -58,10 +72,17 @@ class Workbook:
         self._epoch: datetime = book.epoch
         self._sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
         self.titles = list(self._sheets)
+        if not self.titles:
+            raise InputError(f"{name} has no sheet of cells. Add one, and save it as .xlsx.")
         self.hidden = [s.title for s in book.worksheets if s.sheet_state != "visible"]
 
     def header(self, title: str, score: HeaderScore) -> Sequence[Cell]:
         return best_header(self._rows(title), score)
+
+    def top(self, title: str) -> list[str]:
+        """Its first rows, each as a line of text."""
+        rows = islice(self._rows(title), _NOTES_WITHIN)
+        return [": ".join(text_of(cell) for cell in row if cell != "") for _, row in rows]
 
     def choose(self, titles: Sequence[str], what: str) -> tuple[str, list[str]]:
         """The first of these that is visible, and a warning if there was a choice or it is not."""
@@ -94,6 +115,7 @@ class Workbook:
             xml = self._archive.read(self._sheets[title]._worksheet_path)
             return replace(
                 sheet,
+                title=title,
                 hidden_rows=frozenset(_hidden_rows(xml)),
                 hidden_columns=frozenset(_hidden_columns(xml)),
                 merged=[(position(c), int(top), int(end)) for c, top, end in _MERGED.findall(xml)],
@@ -110,8 +132,11 @@ class Workbook:
         sheet = self._sheets[title]
         sheet.reset_dimensions()  # some programs write wrong ones
         try:
-            for number, row in enumerate(sheet.iter_rows(), 1):
-                if number > SPREADSHEET_ROWS:
+            rows = sheet.iter_rows()
+            for number in range(1, SPREADSHEET_ROWS + 1):
+                with warnings.catch_warnings(action="ignore"):  # each row is parsed only now
+                    row = next(rows, None)
+                if row is None:
                     break
                 yield number, [self._cell(cell) for cell in row[: MAX_COLUMNS + 1]]
         except Exception as error:
@@ -131,7 +156,8 @@ class Workbook:
             return shown_number(float(value), code)
         if isinstance(value, date | time | timedelta):
             return shown_time(self._exact(value), code)
-        return shown_text(str(value), code).strip(INVISIBLE)
+        text = _ESCAPED.sub(lambda found: chr(int(found[1], 16)), str(value))
+        return shown_text(re.sub(r"\r+\n?", "\n", text), code).strip(INVISIBLE)
 
     def _exact(self, value: date | time | timedelta) -> datetime | timedelta:
         """A spreadsheet counts days, so 25:00 without brackets in its format is a date in 1900."""
@@ -146,6 +172,18 @@ class Workbook:
             f"{self.name} cannot be read as a workbook ({str(error)[:80]}). "
             "Save it again as .xlsx, with no password."
         )
+
+
+def _as_usual(strict: zipfile.ZipFile) -> bytes:
+    """The workbook in the namespaces that openpyxl knows. In others it finds no sheet."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as usual:
+        for name in dict.fromkeys(strict.namelist()):
+            part = strict.read(name)
+            for old, new in _USUAL.items():
+                part = part.replace(_STRICT + old, b"http://schemas.openxmlformats.org/" + new)
+            usual.writestr(name, part.replace(b' conformance="strict"', b""))
+    return stream.getvalue()
 
 
 def _hidden_rows(xml: bytes) -> Iterator[int]:

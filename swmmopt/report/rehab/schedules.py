@@ -63,6 +63,7 @@ def measure_tables(view: View) -> Iterator[Table]:
         figures = [_figure(works, name, *what, view) for name, what in measure.figures.items()]
         figures.append((Column("Time to empty", "h", 1), list(map(_time_to_empty, works))))
         figures.append(_figure(works, "priced_as", "Priced as", "", view))
+        figures.append(_figure(works, "rate_cells", "Rate as read", "", view))
         columns = [Column("At"), Column("From"), Column("To"), *(column for column, _ in figures)]
         rows = [
             [work.id, *ends[k], *(cells[k] for _, cells in figures)] for k, work in enumerate(works)

@@ -8,9 +8,9 @@ from pyproj import CRS
 
 from swmmopt.errors import InputError
 from swmmopt.settings.layout import Gis
-from swmmopt.tables.columns import FACTORS, SURVEY_FOOT
 from swmmopt.tables.gis.crs import in_feet
-from swmmopt.units import FOOT
+from swmmopt.tables.kinds import FACTORS
+from swmmopt.units import FOOT, SURVEY_FOOT
 
 _WORDS = {
     r"(us|survey).*(foot|feet|ft)|(foot|feet|ft).*(us|survey)": SURVEY_FOOT,
