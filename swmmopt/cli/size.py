@@ -115,6 +115,10 @@ def _summary(result: "SizeResult", folder: Path) -> None:
         place = least.id if least.value or least.rule != "flooding" else ""
         rows.append([f"{least.rule} ({unit})" if unit else least.rule, place, *figures])
     print_table(("Rule", "Closest at", "Value", "Limit", "Margin"), rows, left=2)
+    if len(result.storms) > 1:
+        print(f"Each is the worst in {len(result.storms)} storms: {some(result.storms, 8)}.")
+    if result.unchecked_limits:
+        print(f"Not checked: {some(result.unchecked_limits, 8)}.")
     print()
     costs = {**result.cost, "total": result.total_cost}
     print_table(

@@ -213,8 +213,7 @@ class AppraisedResult(Result):
         storms = zip(appraisal.scenarios, appraisal.models, strict=True)
         for number, (scenario, model) in enumerate(storms, 1):
             if scenario.model is not appraisal.model:
-                name = re.sub(r"[^A-Za-z0-9_.-]", "_", f"{number}_{scenario.name}").rstrip(".")
-                files |= model_files(model_path("storms", name, model), model)
+                files |= storm_files(number, scenario.name, model)
         return files
 
 
@@ -223,6 +222,12 @@ class CheckResult(AppraisedResult):
     """The model as it is: there are no works, and each pair holds the same figure twice."""
 
     command = "check"
+
+
+def storm_files(number: int, storm: str, model: Model) -> dict[str, bytes]:
+    """A result's model under one of its storms."""
+    name = re.sub(r"[^A-Za-z0-9_.-]", "_", f"{number}_{storm}").rstrip(".")
+    return model_files(model_path("storms", name, model), model)
 
 
 def model_path(folder: str, name: str, model: Model) -> str:

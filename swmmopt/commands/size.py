@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from swmmopt.all_settings import load_settings
 from swmmopt.audit import Finding
+from swmmopt.commands.appraised import storm_files
 from swmmopt.commands.folder import StrPath, check_output, holds_output
 from swmmopt.commands.result import Result
 from swmmopt.commands.source import ModelSource, open_model
@@ -18,10 +19,12 @@ from swmmopt.inp.external import portable_files
 from swmmopt.inp.model import Model
 from swmmopt.inp.rain import under_storm
 from swmmopt.methods.design.appraise import Violation
+from swmmopt.methods.rehab.scenarios import storm_names
+from swmmopt.methods.sizing.checks.envelope import envelope
 from swmmopt.methods.sizing.checks.trials import Iteration
 from swmmopt.methods.sizing.findings import audit_of_result, suspect_links
 from swmmopt.methods.sizing.network.from_model import build_problem
-from swmmopt.methods.sizing.network.scheme import cost_items
+from swmmopt.methods.sizing.network.scheme import cost_items, sized_models
 from swmmopt.methods.sizing.results import reasons, schedule
 from swmmopt.methods.sizing.results.reasons import Remaining, Tolerated
 from swmmopt.methods.sizing.results.schedule import Manhole, Margin, SizedPipe
@@ -29,7 +32,10 @@ from swmmopt.methods.sizing.search import size_pipes
 from swmmopt.report import size_tables
 from swmmopt.report.page import Record, Report
 from swmmopt.report.sewer.size import size_report
+from swmmopt.settings.appraisal import Event
 from swmmopt.settings.load import Config
+from swmmopt.settings.rain import Storm
+from swmmopt.settings.schema import Settings
 from swmmopt.units import Units
 
 _TABLES = (
@@ -47,6 +53,8 @@ _TABLES = (
 class SizeResult(Result):
     """What `size` found. Every figure is in SI, from a full run of `model`.
 
+    With several storms, a figure of a pipe or a manhole is its worst in any of them.
+
     `result.json` has each attribute under the same name, but for `units`, and for two keys that
     are shorter there: its `model` is `model_name`, and its `margins` is `least_margins`.
 
@@ -62,7 +70,8 @@ class SizeResult(Result):
         stopped_by: "converged"; "infeasible" if no design exists; "max_sims" if the runs ran
             out; "stalled" or "cycling" if the search had nothing more to try; or "interrupted".
         simulations: The runs of the search.
-        extra_simulations: Other runs: that of today's model.
+        extra_simulations: Other runs: those of today's model, and those in further storms.
+        storms: The names of the storms that it is sized for. `model` holds the first.
         flood_volume_m3: At all nodes, in m³.
         continuity_error_pct: Of the run, in %.
         held: By name, why each link was not sized.
@@ -83,7 +92,15 @@ class SizeResult(Result):
     """
 
     command: ClassVar[str] = "size"
-    _tables: ClassVar[tuple[str, ...]] = ("storm", "rules", "costs", "flows", "size", "audit")
+    _tables: ClassVar[tuple[str, ...]] = (
+        "storm",
+        "storms",
+        "rules",
+        "costs",
+        "flows",
+        "size",
+        "audit",
+    )
 
     method: str
     cost: Mapping[str, float]
@@ -103,6 +120,12 @@ class SizeResult(Result):
     levels_kept: Mapping[str, str] = field(default_factory=dict, repr=False)
     extra_simulations: int = 0
     findings: tuple[Finding, ...] = ()
+    _storms: Mapping[str, Storm] = field(repr=False)
+    _models: Mapping[str, Model] = field(repr=False)  # the sized one under each
+
+    @property
+    def storms(self) -> tuple[str, ...]:
+        return tuple(self._storms)
 
     @property
     def units(self) -> Units:
@@ -134,6 +157,7 @@ class SizeResult(Result):
             "method": self.method,
             "model": self.model_name,
             "model_name": self.model_name,
+            "storms": list(self.storms),
             "total_cost": self.total_cost,
             "cost": dict(self.cost),
             "currency": self.currency,
@@ -157,7 +181,13 @@ class SizeResult(Result):
 
     def _report(self, record: Record) -> Report:
         return size_report(
-            self.model, self.pipes, self.manholes, self.settings.rules, record, self.units
+            self.model,
+            self.pipes,
+            self.manholes,
+            self.settings.rules,
+            record,
+            self.units,
+            self._storms,
         )
 
     def _files(self) -> Mapping[str, bytes]:
@@ -171,7 +201,11 @@ class SizeResult(Result):
             size_tables.floods_csv(self.remaining, units),
             size_tables.tolerated_csv(self.tolerated, units),
         )
-        return portable_files(self.model, self.model_name) | dict(zip(_TABLES, tables, strict=True))
+        files = portable_files(self.model, self.model_name)
+        if len(self._models) > 1:
+            for number, (name, model) in enumerate(self._models.items(), 1):
+                files |= storm_files(number, name, model)
+        return files | dict(zip(_TABLES, tables, strict=True))
 
 
 @holds_output
@@ -187,7 +221,7 @@ def size(
     keep_levels: bool | None = None,
     progress: Callable[[Iteration], None] | None = None,
 ) -> SizeResult:
-    """Choose diameters and levels that carry the model's storm, or that of the settings.
+    """Choose diameters and levels that carry the model's storm, or every storm of the settings.
 
     A scheme that breaks rules is returned with its `violations`; after Ctrl-C, so is the best so
     far, with `stopped_by` "interrupted". An argument that is given overrides its setting.
@@ -198,7 +232,7 @@ def size(
         config: The path of a settings file, or the settings as a mapping.
         force: Whether earlier results in `out` may be replaced.
         method: "improved" or "paper", as `size.method`.
-        max_sims: The most runs of SWMM, as `size.max_sims`.
+        max_sims: The most schemes that SWMM runs, each in every storm, as `size.max_sims`.
         uplift: The % added to the rain, as `storm.uplift`.
         keep_levels: Whether to choose sizes only, at today's inverts, as `size.keep_levels`.
         progress: Called after each run.
@@ -212,24 +246,26 @@ def size(
     flags["size.keep_levels"] = keep_levels
     settings = load_settings(config, flags)
     opened = open_model(source, settings.files.encoding)
-    inputs, name = (*opened.inputs, *settings.storm.files), f"{opened.stem}_size.inp"
+    storms, name = _storms(settings), f"{opened.stem}_size.inp"
+    inputs = (*opened.inputs, *(path for storm in storms.values() for path in storm.files))
     check_output(out, (name, *_TABLES), inputs, force=force)
     require_routing(opened.model)
-    model = under_storm(opened.model, settings.storm)
+    model, *others = wet = [under_storm(opened.model, storm) for storm in storms.values()]
     with Pool() as pool:
         # SWMM may reject placeholder levels, which is no reason not to choose better ones.
-        (run,) = pool.run_all([Staged(model).job()])
-        today = run if isinstance(run, Run) else None
-        problem = build_problem(
-            model, settings, today, suspect=suspect_links(model, today, settings)
-        )
-        outcome = size_pipes(problem, pool, progress)
+        ran = pool.run_all([Staged(each).job() for each in wet])
+        runs = [run for run in ran if isinstance(run, Run)]
+        own, today = (runs[0], envelope(runs)) if len(runs) == len(wet) else (None, None)
+        problem = build_problem(model, settings, today, suspect=suspect_links(model, own, settings))
+        outcome = size_pipes(problem, pool, progress, others)
     best = outcome.best
     problem, remaining = best.problem, reasons.remaining(best)
-    audited = audit_of_result(best)
+    models = dict(zip(storms, sized_models(problem, best.scheme, others), strict=True))
+    audited = audit_of_result(best, models)
+    about_rain = (warning for each in wet for warning in each.warnings)
     result = SizeResult(
         input_sha256=opened.sha256,
-        warnings=(*model.warnings, *audited.warnings, *schedule.notes(problem, best, remaining)),
+        warnings=(*about_rain, *audited.warnings, *schedule.notes(problem, best, remaining)),
         seconds=time.perf_counter() - started,
         settings=settings.model_copy(update={"rules": problem.rules}),
         inputs=inputs,
@@ -249,9 +285,24 @@ def size(
         tolerated=reasons.tolerated(best),
         remaining=remaining,
         levels_kept={model.links[link].id: why for link, why in problem.levels_kept.items()},
-        extra_simulations=1,
+        extra_simulations=len(wet) + len(others) * len(outcome.log),
+        _storms=storms,
+        _models=models,
         findings=audited.findings,
     )
     if out is not None:
         result.save(out, force=force)
     return result
+
+
+def _storms(settings: Settings) -> dict[str, Storm]:
+    """By name, the rarest first. A source of rain in [storm] counts beside any [[storms]]."""
+    lone = settings.storm
+    given: list[Storm] = [event.uplifted(lone.uplift) for event in settings.storms]
+    if not given:
+        given.append(lone)
+    elif lone.replaces_rain:
+        given.append(Event.model_construct(**vars(lone), name="storm"))
+    storms = [each for storm in given for each in storm.each_duration()]
+    storms.sort(key=lambda storm: (-(storm.return_period or 0.0), storm.minutes))
+    return {name or "storm": each for name, each in zip(storm_names(storms), storms, strict=True)}

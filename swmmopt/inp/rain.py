@@ -91,7 +91,9 @@ def let_the_rain_count(edit: Edit) -> list[str]:
 
 def _use_hyetograph(model: Model, storm: Storm, edit: Edit) -> list[str]:
     rain, notes = hyetograph(storm)
-    name = add_series(edit, "design_storm", rain_points(rain, model.units.us))
+    # The name tells a later command that this rain has an uplift in it.
+    wanted = _copy_name("design_storm", storm) if storm.uplift else "design_storm"
+    name = add_series(edit, wanted, rain_points(rain, model.units.us))
     _set_gauges(edit, "INTENSITY", rain.step, name)
     for row in model.document.rows("ADJUSTMENTS"):
         if row.word(0).startswith("RAIN"):

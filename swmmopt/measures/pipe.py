@@ -36,7 +36,7 @@ from swmmopt.measures.rates import Quote, Trench, beyond_the_bands
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Diameter, PricesByDiameter
-from swmmopt.settings.uses import searched, unrated, when, without_own, works
+from swmmopt.settings.uses import searched, when, without_own, works
 from swmmopt.units import INCH, Units
 
 # Ngamalieu-Nengoue 2019, Tables 4 and 5.
@@ -55,15 +55,11 @@ MANNING_EXPONENT = 8 / 3  # a full pipe's capacity grows with this power of its 
 
 _ON_CONDUITS = ("pipes", "controls", "relief", "channels")
 # Beside a script's function, a table of prices still gives the catalogue.
-_BY_TABLE = unrated("pipes") & when(
+_BY_TABLE = when(
     "without a pipe_cost function",
     lambda o: "pipe_cost" not in o.facts.functions or not o.table.diameters,
 )
-_BY_CURVE = (
-    unrated("pipes")
-    & without_own("pipe_cost")
-    & when("without pipes.prices", lambda o: not o.table.prices)
-)
+_BY_CURVE = without_own("pipe_cost")
 
 
 class Pipes(Table):

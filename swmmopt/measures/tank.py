@@ -40,7 +40,7 @@ from swmmopt.measures.work import Work
 from swmmopt.settings.base import SettingsPath, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, PricesBySize, Size
 from swmmopt.settings.tank_freeboard import TankFreeboard
-from swmmopt.settings.uses import searched, unrated, when, without_own, works
+from swmmopt.settings.uses import searched, when, without_own, works
 from swmmopt.units import Units
 
 # Merely calling a junction a tank changes its flooding, so a token tank must not be on offer.
@@ -50,24 +50,23 @@ _LEAST_DEPTH = 0.01  # m
 _LEAST_VOLUME = 1e-3  # m³; a smaller difference between two models is rounding
 
 
-_BY_TABLE = unrated("tanks") & without_own("tank_cost")
-_BY_CURVE = _BY_TABLE & when("without tanks.prices", lambda o: not o.table.prices)
+_PRICES = without_own("tank_cost")
 
 
 class Tanks(TankFreeboard):
     """Tanks in `rehab`: fixed + scale V^exponent, V the added m³."""
 
     # Ngamalieu-Nengoue 2019, Eq. 5.
-    fixed: Amount = setting(16923.0, "Cost curve: the price of any tank.", "money", only=_BY_CURVE)
-    scale: Amount = setting(318.4, "Cost curve: the factor of V^exponent.", "money", only=_BY_CURVE)
-    exponent: float = setting(0.65, "Cost curve: the exponent.", gt=0, le=3, only=_BY_CURVE)
+    fixed: Amount = setting(16923.0, "Cost curve: the price of any tank.", "money", only=_PRICES)
+    scale: Amount = setting(318.4, "Cost curve: the factor of V^exponent.", "money", only=_PRICES)
+    exponent: float = setting(0.65, "Cost curve: the exponent.", gt=0, le=3, only=_PRICES)
     prices: PricesBySize = setting(
         (),
         "Instead of the curve: rows of [volume, price], interpolated. A smaller tank costs as "
         "much as the first row, and none is larger than the last.",
         "m³, money",
         example=[[100, 90000], [1000, 400000], [6000, 1500000]],
-        only=_BY_TABLE,
+        only=_PRICES,
     )
     step: float = setting(
         50.0,

@@ -1,10 +1,12 @@
 """A storm as a table, and as a time series file that SWMM reads."""
 
+from collections.abc import Iterable
 from itertools import accumulate
 
 from swmmopt.inp.rain import rain_points
 from swmmopt.inp.series import time_text
 from swmmopt.report.csv import csv_bytes
+from swmmopt.settings.rain import Storm
 from swmmopt.storms import MINUTE, Hyetograph
 
 
@@ -30,3 +32,11 @@ def storm_series(rain: Hyetograph, *, us: bool) -> bytes:
         *(f"{time_text(seconds):<10} {value:.8g}" for seconds, value in rain_points(rain, us)),
     ]
     return "".join(line + "\r\n" for line in lines).encode("ascii")
+
+
+def uplift_words(storms: Iterable[Storm]) -> str:
+    """To follow the rain's source: the uplifts as they were run, with any that multiply them."""
+    uplifts = sorted({storm.uplift for storm in storms})
+    if len(uplifts) > 1:
+        return f", with uplifts from {uplifts[0]:.4g}% to {uplifts[-1]:.4g}%"
+    return f", with an uplift of {uplifts[0]:.4g}%" if uplifts[0] else ""

@@ -41,6 +41,7 @@ class OverflowOptions(Table):
         (),
         "A new outfall that the sewer drains to is an overflow too, unless it is named here.",
         example=["NewWorks"],
+        only=_WITH_NODES,
     )
     volume_cut: float | None = setting(
         None, "Their total spill must fall by this share of today's.", "%", example=80, gt=0, le=100

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import cache
 
 from swmmopt.settings.base import Table, declared
 from swmmopt.settings.schema import Settings
@@ -56,7 +57,7 @@ def declarations(
 
 def unused(settings: Settings, command: str, facts: Facts) -> list[Unused]:
     """In the order of the starter file. A list of tables that is wholly unused counts as one."""
-    every = {each.key: each for each in declarations(type(settings))}
+    every = _by_key(type(settings))
     given = list(_given(settings))
     keys = {key for key, _, _ in given}
 
@@ -90,6 +91,11 @@ def unused_warning(found: Sequence[Unused], command: str) -> str:
     return f"{lead} not used by {command}{f', {unchecked}' if limits else ''}: {listed}."
 
 
+@cache
+def _by_key(schema: type[Settings]) -> dict[str, Declaration]:
+    return {each.key: each for each in declarations(schema)}
+
+
 def _given(table: Table, path: str = "", listed: str = "") -> Iterator[tuple[str, Table, str]]:
     """Each key that the user wrote, the table that holds it, and the list of tables that it is
     in, or else the key again."""
@@ -97,8 +103,8 @@ def _given(table: Table, path: str = "", listed: str = "") -> Iterator[tuple[str
         key, value = path + name, getattr(table, name)
         if isinstance(value, Table):
             yield from _given(value, f"{key}.")
-        elif table_type(field.annotation):
-            for each in value or ():
+        elif isinstance(value, tuple) and value and isinstance(value[0], Table):
+            for each in value:
                 yield from _given(each, f"{key}.", key)
-        elif name in table.given():
+        elif name in table.given() and not table_type(field.annotation):
             yield key, table, listed or key

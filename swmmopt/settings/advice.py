@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from operator import attrgetter
 
+from swmmopt.errors import some
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.sewer import OWN_CURRENCIES, Rules
 from swmmopt.settings.unit_advice import bare_settings, slips, taken_as_si
@@ -31,6 +32,8 @@ def advice(settings: Settings, tables: Collection[str]) -> Iterator[str]:
                 f"For {100 * value:g}%, write {100 * value:g}."
             )
     yield from _uplifts(settings, tables)
+    if "storms" in tables:
+        yield from _uplifts_multiplied(settings)
     yield from slips(settings, tables)
     if settings.units == "us":
         yield from taken_as_si(settings, tables)
@@ -50,6 +53,17 @@ def _uplifts(settings: Settings, tables: Collection[str]) -> Iterator[str]:
                 f"{key} is a percentage, so {value:g} was taken as {value:g}%. "
                 f"For {meant:.3g}%, write {meant:.3g}."
             )
+
+
+def _uplifts_multiplied(settings: Settings) -> Iterator[str]:
+    more = settings.storm.uplift
+    both = {each.uplift: each.uplifted(more).uplift for each in settings.storms if each.uplift}
+    if more and both:
+        run = (f"those with {own:g}% are run with {total:.4g}%" for own, total in both.items())
+        yield (
+            f"The uplift of {more:g}% (--uplift or storm.uplift) multiplies the uplifts in "
+            f"[[storms]], so {some(run)}. Leave one of them out if that is not meant."
+        )
 
 
 def _about_costs(settings: Settings) -> Iterator[str]:

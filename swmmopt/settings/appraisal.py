@@ -8,7 +8,8 @@ from swmmopt.settings.uses import by, when
 class Event(Storm):
     """One of several storms, each under its own [[storms]] header, with the keys of [storm].
 
-    With these the objective is works plus the present value of expected damage and upkeep.
+    With these the objective is works plus the present value of expected damage and upkeep, and
+    `size` sizes for them all. There may be 200, counting each duration.
     Each needs a return_period. Of those that share one, the worst counts at each node. One with
     no source is the model's own rain.
     """

@@ -12,6 +12,8 @@ from swmmopt.settings.uses import APPRAISING, when
 
 FORMULA = ("b", "c", "d", "m", "k")
 _LONGEST = 43_200  # min
+# Each is one more run of every design. Tuning: several times what a study of durations needs.
+MOST_DURATIONS, MOST_STORMS = 50, 200
 SHAPE = ("pattern", "duration", "step", "peak")
 
 
@@ -107,8 +109,8 @@ class Storm(Table):
     )
     duration: float | tuple[float, ...] = setting(
         120.0,
-        "Length of an IDF storm, up to 30 days. For `rehab`, `check` and `price` it may be a "
-        "list: at each node the worst counts.",
+        "Length of an IDF storm, up to 30 days. For `rehab`, `check`, `price` and `size` it may be "
+        f"a list of up to {MOST_DURATIONS}: at each node the worst counts.",
         "min",
         only=_SHAPED,
     )
@@ -139,6 +141,11 @@ class Storm(Table):
         each = sorted(set(given)) if isinstance(given, tuple) else [given]
         if not each or not 0 < each[0] <= each[-1] <= _LONGEST:
             raise ValueError(f"it should be greater than 0 and at most {_LONGEST} (min)")
+        if len(each) > MOST_DURATIONS:
+            raise ValueError(
+                f"it has {len(each):,} durations, and the most is {MOST_DURATIONS}, since every "
+                "design is run in each. Keep a few, each about twice as long as the last"
+            )
         return tuple(each) if len(each) > 1 else each[0]
 
     @property
@@ -146,10 +153,15 @@ class Storm(Table):
         """Its one duration."""
         if isinstance(self.duration, tuple):
             raise InputError(
-                "storm.duration is a list, which only rehab, check and price take. "
+                "storm.duration is a list, which only rehab, check, price and size take. "
                 "Give this command one duration."
             )
         return self.duration
+
+    def uplifted(self, more: float) -> Self:
+        """With `more` percent on top of its own uplift: 20 on top of 30 gives 56."""
+        both = 100 * ((1 + self.uplift / 100) * (1 + more / 100) - 1)
+        return self.model_copy(update={"uplift": round(both, 9)})
 
     def each_duration(self) -> list[Self]:
         each = self.duration if isinstance(self.duration, tuple) else [self.duration]

@@ -1,6 +1,8 @@
 """The settings that belong to no measure or requirement. `all_settings.py` adds theirs."""
 
-from typing import Literal, TypeVar
+from typing import Literal, Self, TypeVar
+
+from pydantic import model_validator
 
 from swmmopt.settings.appraisal import Economics, Event, Stress
 from swmmopt.settings.audit import AuditOptions
@@ -8,7 +10,7 @@ from swmmopt.settings.base import Table, section, setting
 from swmmopt.settings.damage import Damage
 from swmmopt.settings.files import Files
 from swmmopt.settings.layout import Gis, LayoutOptions
-from swmmopt.settings.rain import Storm
+from swmmopt.settings.rain import MOST_STORMS, Storm
 from swmmopt.settings.rates import RateOptions
 from swmmopt.settings.report import ReportOptions
 from swmmopt.settings.search import Genetic, Search
@@ -90,6 +92,15 @@ class Settings(FirstSettings):
     )
     gis: Gis = section(Gis(), FROM_GIS)
     report: ReportOptions = section(ReportOptions(), WRITES_REPORT)
+
+    @model_validator(mode="after")
+    def _few_enough_storms(self) -> Self:
+        if (count := sum(len(storm.each_duration()) for storm in self.storms)) > MOST_STORMS:
+            raise ValueError(
+                f"[[storms]] gives {count:,} storms, counting each duration, and the most is "
+                f"{MOST_STORMS}, since every design is run in each. Keep fewer"
+            )
+        return self
 
     def table(self, kind: type[T]) -> T:
         """The table that holds the keys of a measure or a requirement."""

@@ -16,7 +16,8 @@ class SizeOptions(Table):
     )
     max_sims: int = setting(
         30,
-        "Most runs of SWMM. improved exceeds it only to finish comparing itself with paper.",
+        "Most runs of SWMM in each storm. improved exceeds it only to finish comparing itself "
+        "with paper.",
         ge=2,
         le=10_000,
     )

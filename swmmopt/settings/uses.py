@@ -20,7 +20,6 @@ class Facts:
     # Of `rehab`, `price` and `check`
     measures: frozenset[str] = frozenset()  # those that a search may build, by name
     started: frozenset[tuple[str, str]] = frozenset()  # each key of a start's works, by measure
-    rated: frozenset[str] = frozenset()  # "pipes" and "tanks", where [rates] prices them
     whole_life: bool = False  # the objective is a present value
     keeps_workers: bool = False  # as a study does, whatever it is asked
 
@@ -123,10 +122,6 @@ def without_own(*functions: str) -> Use:
     """Unless a script's functions stand in for all of these."""
     words = f"without a {functions[0]} function"
     return when(words, lambda o: not o.facts.functions.issuperset(functions))
-
-
-def unrated(what: str) -> Use:
-    return when(f"without [rates] for {what}", lambda o: what not in o.facts.rated)
 
 
 ALWAYS = by(*COMMANDS)

@@ -17,7 +17,6 @@ from swmmopt.requirements.base import REQUIREMENTS
 from swmmopt.settings.appraisal import Economics, Event
 from swmmopt.settings.rain import Storm
 from swmmopt.settings.schema import Settings
-from swmmopt.storms import uplift_factor
 
 _SPARE_TIME = timedelta(minutes=10)  # a prolonged run goes this far past a rule's limit; tuning
 _DAY = 86400.0
@@ -58,7 +57,7 @@ def scenarios(model: Model, settings: Settings) -> tuple[Scenario, ...]:
         weights = annual_weights(periods, economics.harmless_return_period)
         annual = dict(zip(periods, weights, strict=True))
     found = []
-    for storm, name in zip(storms, _names(storms), strict=True):
+    for storm, name in zip(storms, storm_names(storms), strict=True):
         wet = under_storm(model, storm)
         years = 0.0 if storm.has_curve else _years(wet)
         if settings.storms:
@@ -89,12 +88,11 @@ def _listed(settings: Settings) -> list[Storm]:
             raise InputError(
                 "Each of [[storms]] needs a return period above economics.harmless_return_period."
             )
-        uplift = 100 * (uplift_factor(event) * uplift_factor(settings.storm) - 1)
-        storms += event.model_copy(update={"uplift": round(uplift, 9)}).each_duration()
+        storms += event.uplifted(settings.storm.uplift).each_duration()
     return sorted(storms, key=lambda storm: (storm.return_period, storm.minutes))
 
 
-def _names(storms: Sequence[Storm]) -> list[str]:
+def storm_names(storms: Sequence[Storm]) -> list[str]:
     """The user's, or from the return period; with the duration where that is not enough."""
     if len(storms) == 1 and not isinstance(storms[0], Event):
         return ["storm"]

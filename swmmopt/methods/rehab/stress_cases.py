@@ -16,7 +16,6 @@ from swmmopt.inp.stretch import (
 from swmmopt.methods.rehab.scenarios import Scenario
 from swmmopt.settings.appraisal import Stress
 from swmmopt.settings.rain import Storm
-from swmmopt.storms import uplift_factor
 from swmmopt.tables.rain import hyetograph
 
 Change = Callable[[Model], Model]
@@ -38,11 +37,13 @@ def stress_cases(
 
     if options.uplift:
         factor = 1 + options.uplift / 100
-        uplift = round(100 * (uplift_factor(last.storm) * factor - 1), 9)
+        words, wetter = f"{called(last)}, times {factor:g}", last.storm.uplifted(options.uplift)
         heavier: Change = partial(with_more_inflow, factor=factor)
         if rainy:
-            heavier = partial(under_storm, storm=last.storm.model_copy(update={"uplift": uplift}))
-        yield f"{options.uplift:g}% more {what}", f"{called(last)}, times {factor:g}", heavier
+            heavier = partial(under_storm, storm=wetter)
+            if last.storm.uplift:
+                words += f", which takes its uplift to {wetter.uplift:.4g}%"
+        yield f"{options.uplift:g}% more {what}", words, heavier
     if options.longer > 1:
         rarest = [scenario for scenario in designed if scenario.return_period == last.return_period]
         longest = max(rarest, key=lambda s: s.storm.minutes if s.storm.has_curve else 0.0)

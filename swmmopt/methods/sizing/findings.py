@@ -1,8 +1,9 @@
 """What the audit of a model means for sizing it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from swmmopt.audit import Audit, audit
+from swmmopt.audit import Audit, audit, audit_storms
 from swmmopt.engine.job import Run
 from swmmopt.errors import some
 from swmmopt.inp.model import Model, ModelLink
@@ -43,9 +44,13 @@ def _ground_is_sound(model: Model, link: ModelLink) -> bool:
     return up is not None and down is not None and abs(up - down) < _STEP + _HILLSIDE * link.length
 
 
-def audit_of_result(trial: Trial) -> Audit:
-    """Of the sized model, so that what sizing has mended goes unsaid."""
-    found = audit(trial.model, trial.run, trial.problem.settings)
+def audit_of_result(trial: Trial, models: Mapping[str, Model] | None = None) -> Audit:
+    """Of the sized model, so that what sizing has mended goes unsaid. `models` are that under
+    each storm, by name."""
+    runs = zip((models or {"": trial.model}).items(), trial.runs, strict=False)
+    found = audit_storms(
+        {name: (model, run) for (name, model), run in runs}, trial.problem.settings
+    )
     findings = [
         replace(
             finding,

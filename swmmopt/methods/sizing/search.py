@@ -1,13 +1,14 @@
 """Sizing from start to finish, by either method."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from swmmopt.engine.pool import Runner
 from swmmopt.errors import InputError
+from swmmopt.inp.model import Model
 from swmmopt.methods.sizing.checks.margins import DRY
 from swmmopt.methods.sizing.checks.trials import Iteration, Trials
 from swmmopt.methods.sizing.checks.verdict import Trial
@@ -30,9 +31,13 @@ class Outcome:
 
 
 def size_pipes(
-    problem: Problem, runner: Runner, progress: Callable[[Iteration], None] | None = None
+    problem: Problem,
+    runner: Runner,
+    progress: Callable[[Iteration], None] | None = None,
+    other_storms: Sequence[Model] = (),
 ) -> Outcome:
-    trials = Trials(problem, runner, progress)
+    """`other_storms` are the problem's model under each further storm that it must carry."""
+    trials = Trials(problem, runner, progress, other_storms=other_storms)
     first = _first_run(trials)
     if first.flow.design.max() <= DRY:
         findings = "".join(f" {each.message}" for each in audit_of_result(first).findings)

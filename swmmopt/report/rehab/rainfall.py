@@ -6,6 +6,7 @@ from swmmopt.audit.case import Case
 from swmmopt.audit.gauges import gauges
 from swmmopt.methods.rehab.appraisal.result import Appraisal
 from swmmopt.report.page import listed, number
+from swmmopt.report.rain import uplift_words
 from swmmopt.settings.rain import Storm
 from swmmopt.units import INCH
 
@@ -17,8 +18,7 @@ def storm_words(appraisal: Appraisal) -> str:
     settings, scenarios = appraisal.settings, appraisal.scenarios
     storms = settings.storms or (settings.storm,)
     source = listed(list(dict.fromkeys(map(_source, storms))))
-    if settings.storm.uplift:
-        source += f", with an uplift of {settings.storm.uplift:g}%"
+    source += uplift_words(scenario.storm for scenario in scenarios)
     if len(scenarios) == 1:
         period = scenarios[0].return_period
         rarity = f"1 in {period:g} years" if period else "Its return period is not given"
@@ -37,6 +37,10 @@ def storm_words(appraisal: Appraisal) -> str:
     for k in sorted(range(len(scenarios)), key=lambda k: _rank(scenarios[k].storm)):
         scenario = scenarios[k]
         rarity = f"1 in {scenario.return_period:g} years, " if scenario.return_period else ""
+        if scenario.storm.uplift and any(
+            s.storm.uplift != scenario.storm.uplift for s in scenarios
+        ):
+            rarity += f"uplift {scenario.storm.uplift:.4g}%, "
         each.append(f"{scenario.name} ({rarity}{rain_words(appraisal, k, peak=False)})")
     which = listed(each)
     if len(each) > _MOST_LISTED:

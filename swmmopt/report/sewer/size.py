@@ -1,6 +1,6 @@
 """The report of `size`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from swmmopt.errors import some
@@ -22,12 +22,15 @@ from swmmopt.report.page import (
     Report,
     Section,
     Table,
+    listed,
     number,
     row_tips,
     scaled,
 )
+from swmmopt.report.rain import uplift_words
 from swmmopt.report.sewer.overview import rule_row, sewer_report
 from swmmopt.report.sewer.view import Field, Sewer
+from swmmopt.settings.rain import Storm
 from swmmopt.settings.sewer import Rules
 from swmmopt.units import Units
 
@@ -42,6 +45,7 @@ def size_report(
     rules: Rules,
     record: Record,
     units: Units,
+    storms: Mapping[str, Storm],
 ) -> Report:
     sewer = _sewer(model, pipes, manholes, record, units)
     floods = {n for n, manhole in enumerate(manholes) if manhole.flood_volume}
@@ -72,7 +76,20 @@ def size_report(
         Section("search", "Search", _runs(record)),
     ]
     sections = [report.sections[0], left, *report.sections[1:], *own]
+    report = replace(report, assumptions=[_rain(storms), *report.assumptions])
     return replace(report, sections=sections, notices=_notices(report, record, units))
+
+
+def _rain(storms: Mapping[str, Storm]) -> tuple[str, str]:
+    (first, storm), *others = storms.items()
+    uplift = uplift_words(storms.values())
+    if not others:
+        source = "The storm of the settings" if storm.replaces_rain else "The model's own flows"
+        return "Storm", f"{source}{uplift}."
+    return "Storms", (
+        f"It is sized for all of {listed(list(storms))}{uplift}. Each figure of a pipe or a "
+        f"manhole is its worst in any of them. The written model holds {first}."
+    )
 
 
 def _notices(report: Report, record: Record, units: Units) -> list[Notice]:

@@ -1,21 +1,23 @@
 """Runs of whole schemes, each judged against the rules and logged."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from swmmopt.engine.job import Record
 from swmmopt.engine.pool import Runner
-from swmmopt.engine.simulate import simulate
+from swmmopt.engine.simulate import simulate_all
+from swmmopt.inp.model import Model
+from swmmopt.methods.sizing.checks.envelope import envelope
 from swmmopt.methods.sizing.checks.verdict import Trial, judged, present_checks
 from swmmopt.methods.sizing.network.problem import Problem
-from swmmopt.methods.sizing.network.scheme import Scheme, sized_model
+from swmmopt.methods.sizing.network.scheme import Scheme, sized_models
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """One run of SWMM.
+    """One scheme, run by SWMM in every storm.
 
     Attributes:
         run: Its number, from 1.
@@ -39,7 +41,10 @@ class Iteration:
 
 
 class Trials:
-    """The runs of one problem. Those of another form of it can share the log, and so the limit."""
+    """The runs of one problem. Those of another form of it can share the log, and so the limit.
+
+    `other_storms` are the problem's model under each further storm that a scheme must carry.
+    """
 
     def __init__(
         self,
@@ -47,8 +52,9 @@ class Trials:
         runner: Runner,
         progress: Callable[[Iteration], None] | None = None,
         log: list[Iteration] | None = None,
+        other_storms: Sequence[Model] = (),
     ) -> None:
-        self.problem = problem
+        self.problem, self._other_storms = problem, other_storms
         self.log = [] if log is None else log
         self.best: Trial | None = None
         self.tried: dict[bytes, Trial] = {}
@@ -71,7 +77,7 @@ class Trials:
         return self.runs_left <= kept
 
     def of(self, problem: Problem) -> "Trials":
-        return Trials(problem, self._runner, self._progress, self.log)
+        return Trials(problem, self._runner, self._progress, self.log, self._other_storms)
 
     def run(
         self,
@@ -85,8 +91,10 @@ class Trials:
         if scheme.key in self.tried:
             return self.tried[scheme.key]
         problem, before = self.problem, before or scheme
-        model = sized_model(problem, scheme)
-        trial = judged(problem, scheme, model, simulate(model, self._runner, record), self._today)
+        models = sized_models(problem, scheme, self._other_storms)
+        runs = simulate_all(models, self._runner, [record] * len(models))
+        trial = judged(problem, scheme, models[0], envelope(runs), self._today)
+        trial = replace(trial, runs=tuple(runs))
         self.tried[scheme.key] = trial
         if self.best is None or trial.rank < self.best.rank:
             self.best = trial

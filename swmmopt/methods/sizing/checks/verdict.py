@@ -45,6 +45,7 @@ class Trial:
     cost: float
     full: Mapping[int, Cause]  # by pipe that is too full
     floods: Mapping[int, Cause]  # by node
+    runs: tuple[Run, ...] = ()  # one for each storm, that of `model` first. `run` is their envelope
 
     @cached_property
     def tolerated(self) -> dict[str, Flags]:

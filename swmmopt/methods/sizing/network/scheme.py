@@ -1,6 +1,7 @@
 """A choice of sizes and levels: what it costs, and the model that has them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,6 +83,12 @@ def cost_items(problem: Problem, scheme: Scheme) -> dict[str, Floats]:
 
 def total_cost(problem: Problem, scheme: Scheme) -> float:
     return float(sum(item.sum() for item in cost_items(problem, scheme).values()))
+
+
+def sized_models(problem: Problem, scheme: Scheme, other_storms: Sequence[Model]) -> list[Model]:
+    """Under the problem's own storm, and then under those of these versions of its model."""
+    others = (replace(problem, model=model) for model in other_storms)
+    return [sized_model(each, scheme) for each in (problem, *others)]
 
 
 def sized_model(problem: Problem, scheme: Scheme) -> Model:

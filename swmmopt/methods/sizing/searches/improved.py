@@ -56,7 +56,7 @@ def iterate(trials: Trials, first: Trial) -> Generator[Trial, None, str]:
     allowance, *later = _ALLOWANCES
     flows = first.flow.design.copy()
     if first.run.series is not None:
-        summed = _summed_flows(problem, first.run.series)
+        summed = np.max([_summed_flows(problem, r.series) for r in first.runs if r.series], axis=0)
         flows[: problem.relaid] = np.maximum(summed, problem.settings.flows.minimum)
     demands = plain_demands(flows, allowance)
     in_place.estimate(first, allowance)
