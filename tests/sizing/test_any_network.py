@@ -297,3 +297,19 @@ def test_the_attributes_are_the_keys_of_the_json():
     general = {"format", "command", "versions"}
     assert all(hasattr(result, key) for key in result.to_dict().keys() - general)
     assert all(f"{key}:" in swmmopt.SizeResult.__doc__ for key in result.to_dict().keys() - general)
+
+
+@pytest.mark.slow
+def test_a_flood_at_a_divider_enlarges_only_the_outlet_that_is_full():
+    """THROUGH gets 0.42 m³/s at most, which takes 530 mm. SPILL gets 0.36, which takes 500."""
+    text = (
+        "[OPTIONS]\nFLOW_UNITS CMS\nFLOW_ROUTING KINWAVE\nEND_TIME 0:40\nROUTING_STEP 5\n"
+        "[JUNCTIONS]\nJ 11 3\n[DIVIDERS]\nD 10 SPILL CUTOFF 0.42 3\n"
+        "[OUTFALLS]\nA 9 FREE\nB 9 FREE\n[CONDUITS]\nFEED J D 100 0.013 0 0\n"
+        "THROUGH D A 100 0.013 0 0\nSPILL D B 100 0.013 0 0\n[XSECTIONS]\n"
+        + "".join(f"{name} CIRCULAR 0.3 0 0 0 1\n" for name in ("FEED", "THROUGH", "SPILL"))
+        + "[INFLOWS]\nJ FLOW Q FLOW 1 0.78\n[TIMESERIES]\nQ 0 0 0:15 1 0:25 1 0:35 0\n"
+    )
+    sizes = {pipe.id: pipe.diameter for pipe in size(text).pipes}
+    assert is_dry()
+    assert (sizes["THROUGH"], sizes["SPILL"]) == (0.53, 0.5)

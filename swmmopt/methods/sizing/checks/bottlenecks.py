@@ -15,7 +15,7 @@ import numpy as np
 from swmmopt.engine.job import Run
 from swmmopt.hydraulics import GRAVITY, capacity
 from swmmopt.inp.model import Model
-from swmmopt.methods.sizing.checks.margins import Flow, carrying_sizes
+from swmmopt.methods.sizing.checks.margins import Flow, carrying_sizes, limiting_outlets
 from swmmopt.methods.sizing.network.problem import Problem
 from swmmopt.methods.sizing.network.scheme import Scheme
 from swmmopt.methods.sizing.network.scope import FLOW_LIMIT, TANK_OUTLET, is_outlet, surface_ends
@@ -160,7 +160,8 @@ class Bottlenecks:
             ways = [k for k in model.outgoing[n] if k not in backwards]
             ways += [k for k in model.incoming[n] if k in backwards]
             surface = surface_ends(model, n) if len(ways) > 1 else {}
-            self._outlets[n] = [k for k in ways if k not in surface] or ways
+            ways = [k for k in ways if k not in surface] or ways
+            self._outlets[n] = limiting_outlets(model, self._run, ways)
         return self._outlets[n]
 
     def _path(self, n: int) -> Iterator[int]:

@@ -91,6 +91,16 @@ def carrying_sizes(problem: Problem, scheme: Scheme, flows: Floats) -> Indices:
     return s.first_size(barrel >= (flows / s.barrels)[:, None])
 
 
+def limiting_outlets(model: Model, run: Run, ways: list[int]) -> list[int]:
+    """Those of a node's ways out that hold its water back.
+
+    Without backwater a divider sends each its share, whatever it can take. What a full one turns
+    away floods, and no other would carry it, however large.
+    """
+    full = [k for k in ways if run.hours_full_upstream[k] > 0]
+    return full if full and model.routing != "DYNWAVE" else ways
+
+
 def _asked(problem: Problem, run: Run) -> Floats:
     """Where water leaves its upper node over the rim or along a street, a pipe carries less than
     it is asked to."""
@@ -101,10 +111,11 @@ def _asked(problem: Problem, run: Run) -> Floats:
             continue
         buried = buried_outlets(model, n)
         lost = run.peak_overflow[n] + sum(run.peak_flow[k] for k in ways if k not in buried)
+        limiting = limiting_outlets(model, run, buried)
         if lost > 0 and buried == [problem.links[p]]:
             asked[p] = max(asked[p], run.peak_inflow[n])
-        elif lost > 0 and asked[p] > 0:
-            asked[p] *= 1 + lost / max(run.peak_flow[buried].sum(), asked[p])
+        elif lost > 0 and asked[p] > 0 and (limiting == buried or problem.links[p] in limiting):
+            asked[p] *= 1 + lost / max(run.peak_flow[limiting].sum(), asked[p])
     for k, why in problem.held.items():  # what runs back into a mistyped pit belongs in the sewer
         link = model.links[k]
         if why == WRONG_LEVELS and link.invert_up < link.invert_down:
