@@ -112,7 +112,7 @@ class PumpWork(Work):
     """`before` is the greatest flow on today's curve in m³/s, and `after` that and the added flow.
 
     Attributes:
-        lift_m: From the well's floor to the highest level at the outlet today.
+        lift_m: From the well's floor to the highest level that holds at the outlet today.
         power_kw: What the added capacity draws at that lift.
         energy_kwh: What it uses in a year of `pumps.hours`.
         peak_flow_m3_s: The most that the pump delivers in any storm.
@@ -165,6 +165,22 @@ def capacity_of(model: Model, link: ModelLink) -> float:
     """The greatest flow on a pump's curve in m³/s; 0 for an ideal pump or another link."""
     points = curve_points(model.document, link.row.word(3)) if link.kind == "pump" else []
     return max((flow for _, flow in points), default=0.0) * model.units.flow
+
+
+def held_depth(model: Model, run: Run, node: int) -> float:
+    """The greatest depth at a node, without the surges of a pump that starts against a full main.
+
+    Those last for seconds, so above its pipes' crowns a junction's depth counts only if it is
+    reached in two successive rows of the run's hydrographs.
+    """
+    peak, series, here = float(run.peak_depth[node]), run.series, model.nodes[node]
+    pipes = (model.links[k] for k in model.outgoing[node])
+    crown = max((k.invert_up + k.section.height for k in pipes if k.section), default=math.inf)
+    full = crown - here.invert
+    if here.kind != "junction" or peak <= full or not series or node not in series.record.nodes:
+        return peak
+    depths = series.depth[:, series.record.nodes.index(node)]
+    return float(np.minimum(depths[1:], depths[:-1]).max(initial=full))
 
 
 class PumpEntry(Entry):
@@ -347,7 +363,7 @@ class Pump(Measure):
 
     def _lift(self, index: int) -> float:
         link, nodes = self.model.links[index], self.model.nodes
-        depth = max(float(run.peak_depth[link.down]) for run in self.context.baselines)
+        depth = max(held_depth(self.model, run, link.down) for run in self.context.baselines)
         return max(nodes[link.down].invert + depth - nodes[link.up].invert, 0.0)
 
     def _assisted(self, index: int, curve: _Curve, added: float) -> list[tuple[float, float]]:

@@ -81,3 +81,20 @@ def test_limits_and_locks_hold_and_are_named():
     assert "pumps.limits" in pumps({"limits": {"LIFT": 0.1}}).obstacle(0)
     assert "[pumps] lock" in pumps({"lock": ["LIFT"]}).obstacle(0)
     assert "no curve" in pumps({}, PUMPS="LIFT WELL OUT *").obstacle(0)
+
+
+def test_the_surge_as_a_pump_starts_against_a_full_main_is_no_lift():
+    """The main ends 5 m above the well's floor. It is 0.4 m high, and loses 0.54 m at 0.1 m³/s."""
+    path = station(
+        inflow=0.07,
+        options={"ROUTING_STEP": "5", "END_TIME": "01:30", "ALLOW_PONDING": "NO"},
+        JUNCTIONS="FOOT 9 2 0 500\nTOP 13 2",
+        OUTFALLS="OUT 12 FREE NO",
+        CONDUITS="MAIN FOOT TOP 300 0.013 0 0\nON TOP OUT 100 0.013 0 0",
+        PUMPS="LIFT WELL FOOT duty OFF 1.6 0.3",
+        XSECTIONS="MAIN FORCE_MAIN 0.4 120 0 0\nON CIRCULAR 0.6 0 0 0",
+    )
+    p = problem(path)
+    assert p.baselines[0].peak_depth[p.model.node_index("FOOT")] > 10
+    (work,), _ = built(p, {("pump", p.model.link_index("LIFT")): 2.0})
+    assert 5.5 < work.lift_m < 6.3
