@@ -1,16 +1,19 @@
 """For each flood that a scheme leaves: what holds the water back, and what would change that."""
 
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from swmmopt.errors import some
 from swmmopt.measures.base import Measure
-from swmmopt.measures.design import Site
-from swmmopt.measures.effects import Connection, InflowCut, Rating, Storage
-from swmmopt.methods.rehab.appraisal.bottleneck import Bottleneck, find_bottleneck
+from swmmopt.methods.rehab.appraisal.bottleneck import Drainage
+from swmmopt.methods.rehab.appraisal.cures import Cure, Cures
+from swmmopt.methods.rehab.appraisal.missed import MissedRules
+from swmmopt.methods.rehab.appraisal.obstacles import Obstacles, measures_flag
+from swmmopt.methods.rehab.appraisal.offers import BY_HAND, Offers
 from swmmopt.methods.rehab.problem import Problem, Verified
 from swmmopt.methods.rehab.search.tree import DrainageTree
 from swmmopt.requirements.keep_dry import DRY
@@ -18,9 +21,9 @@ from swmmopt.requirements.keep_dry import DRY
 # Advice is given where a measure that was not allowed would cost under this share of the damage
 # that it answers, and that damage is over this share of the objective. Tuning.
 _CLEAR_PRICE, _CLEAR_DAMAGE = 0.5, 0.05
-_MOST_NAMED = 2  # of those measures, for one flood; the ones that widen its bottleneck first
-_OTHER_PIPES = ("FORCE_MAIN", "FILLED_CIRCULAR", "ARCH", "HORIZ_ELLIPSE", "VERT_ELLIPSE")
+_MOST_NAMED = 2  # of the cures that were not allowed, for one flood; those at its bottleneck first
 _DRY_REMEDY = "service.no_flooding = true"
+_OWN_REMEDY = "draw a cure in a copy of the model, and offer that in [options]"
 
 
 @dataclass(frozen=True)
@@ -32,23 +35,17 @@ class Remaining:
         damage: Its part of the damage left, in the settings' currency.
         reason: What holds the water back, and why that was not cured. Prices are estimates.
         remedy: The flag or setting that could change it.
+        cure: The works that the remedy would let in, each as a scheme file has it. They go with
+            the scheme's works, or in place of those on the same site. They were not simulated.
+        saving: An estimate of how much of `damage` they would save.
     """
 
     node: str
     damage: float
     reason: str
     remedy: str
-
-
-@dataclass(frozen=True)
-class _Cure:
-    """An estimate from the scheme's own run. `share` is how much of the flood it would take."""
-
-    measure: Measure
-    price: float
-    share: float
-    passes_on: bool = False
-    grows: bool = False  # it is a work of the scheme made larger, and `price` is what that adds
+    cure: tuple[dict[str, Any], ...] = ()
+    saving: float = 0.0
 
 
 class RemainingFloods:
@@ -58,22 +55,35 @@ class RemainingFloods:
         self, problem: Problem, tree: DrainageTree, scheme: Verified, out_of_runs: bool
     ) -> None:
         self._problem, self._model, self._measures = problem, problem.model, problem.measures
-        self._tree, self._scheme, self._out_of_runs = tree, scheme, out_of_runs
-        self._design, self._damage = scheme.outcome.design, problem.loss(scheme.runs, problem.ponds)
+        self._scheme, self._out_of_runs = scheme, out_of_runs
+        design, self._damage = scheme.outcome.design, problem.loss(scheme.runs, problem.ponds)
+        self._offers, self._obstacles = Offers(problem.measures), Obstacles(problem, design)
+
+        @cache
+        def drainage(storm: int) -> Drainage:
+            runs = scheme.runs[storm], problem.baselines[storm]
+            return Drainage(problem.measures, design, tree, *runs)
+
+        @cache
+        def cures(storm: int) -> Cures:
+            rules = problem.requirements[storm]
+            return Cures(problem, scheme.outcome, self._offers, drainage(storm), rules, self._saved)
+
+        self._drainage, self._cures = drainage, cures
         volumes = np.array([run.flood_volume for run in scheme.runs])
-        self._runs = [scheme.runs[storm] for storm in volumes.argmax(axis=0)]  # each node's worst
-        self._wet = [int(n) for n in np.argsort(-self._damage) if volumes[:, n].max() >= DRY]
-        self._limits = {
-            node: find_bottleneck(self._model, tree, self._runs[node].peak_depth, node)
-            for node in self._wet
-        }
+        self._storm, self._volume = volumes.argmax(axis=0).tolist(), volumes.max(axis=0)
+        self._wet = [int(n) for n in np.argsort(-self._damage) if self._volume[n] >= DRY]
+        self._limits = {node: drainage(self._storm[node]).bottleneck(node) for node in self._wet}
         self._helpful: dict[str, list[int]] = {}  # by measure that is not allowed, the floods
         self.floods = tuple(sorted(map(self._explained, self._wet), key=lambda each: -each.damage))
 
     @property
     def advice(self) -> Iterator[str]:
-        """Where a measure that was not allowed would clearly help."""
+        """Why service rules are missed, and where a measure that was not allowed would help."""
         problem, helpful = self._problem, self._helpful
+        yield from MissedRules(
+            problem, self._scheme, self._drainage, self._offers, self._out_of_runs
+        ).explained({flood.node: flood.remedy for flood in self.floods})
         least = _CLEAR_DAMAGE * problem.objective(self._scheme.outcome)
         if names := [name for name, nodes in helpful.items() if self._damage[nodes].sum() > least]:
             nodes = [node for node in self._wet if any(node in helpful[name] for name in names)]
@@ -81,7 +91,7 @@ class RemainingFloods:
                 "Works that were not allowed would probably cure much of the "
                 f"{self._money(self._damage[nodes].sum())} "
                 f"of damage left at {some((self._model.nodes[n].id for n in nodes), 3)}. "
-                f"Try {self._flag(names)}."
+                f"Try {measures_flag(self._measures, names)}."
             )
 
     def _explained(self, node: int) -> Remaining:
@@ -90,195 +100,179 @@ class RemainingFloods:
             damage = problem.loss(self._scheme.runs, problem.all_ponds)[node]
             reason = "It floods because of an error in the model's data: see the findings"
             return Remaining(name, float(damage), reason, "audit.vouched, if the data are right")
-        limit, damage = self._limits[node], float(self._damage[node])
-        # Floods behind one bottleneck share its cure.
-        together = [other for other in self._wet if self._limits[other].link == limit.link]
-        shared = float(self._damage[together].sum()) if limit.link is not None else damage
-        cures = [*self._enlargements(node, limit), *self._at_node(node)]
+        limit, storm = self._limits[node], self._storm[node]
+        drainage, cures = self._drainage(storm), self._cures(storm)
+        clauses = self._obstacles.at(node, limit, drainage)
+        if limit.link is not None and drainage.throttled(limit.link):
+            harm = cures.rule_below(node, float(drainage.run.peak_overflow[node]))
+            clauses[1:1] = [f"more flow would {harm.words} ({harm.setting})"] if harm else []
+        found = cures.of(node, limit, self._together(node))
+        more, remedy, cure = self._chosen(node, found)
+        reason = "; ".join(dict.fromkeys([*clauses, *more]))
+        return Remaining(
+            name,
+            float(self._damage[node]),
+            reason[0].upper() + reason[1:],
+            remedy or self._without_a_cure(reason),
+            tuple(
+                {"kind": p.offer.measure.kind, **p.offer.measure.entry(p.offer.index, p.size)}
+                for p in (cure.parts if cure else ())
+            ),
+            self._saved(node, cure.share) if cure else 0.0,
+        )
 
-        def saving(cure: _Cure) -> float:
-            return cure.share * (shared if cure.passes_on else damage)
+    def _together(self, node: int) -> list[int]:
+        """The floods behind its bottleneck."""
+        link = self._limits[node].link
+        return [node] if link is None else [n for n in self._wet if self._limits[n].link == link]
 
-        def gain(cure: _Cure) -> float:
-            return saving(cure) - (1 + problem.upkeep) * cure.price
+    def _saved(self, node: int, share: float) -> float:
+        volumes = self._volume[node] * np.array([1.0, 1.0 - share])
+        now, then = self._problem.ponds.of_volume(volumes, node)
+        return float(self._damage[node] * (1 - then / now)) if now else 0.0
 
-        allowed = [cure for cure in cures if cure.measure in self._measures.allowed]
-        best = max(allowed, key=gain, default=None)
-        other = max((cure for cure in cures if cure not in allowed), key=gain, default=None)
-        clauses = [self._holds_back(node, limit), *dict.fromkeys(self._obstacles(node, limit))]
+    def _chosen(self, node: int, cures: Sequence[Cure]) -> tuple[list[str], str, Cure | None]:
+        """Why no cure was built, the remedy, and the cure that it would let in."""
+        problem, goal, together = self._problem, self._problem.goal, self._together(node)
+        must = any(  # be dry, whatever it costs
+            rules.has_service and rules.limits.flood[node] < min(DRY, run.flood_volume[node])
+            for rules, run in zip(problem.requirements, self._scheme.runs, strict=True)
+        )
+
+        @cache
+        def saving_of(share: float, passes_on: bool) -> float:
+            return sum(self._saved(n, share) for n in (together if passes_on else [node]))
+
+        def saving(cure: Cure) -> float:
+            elsewhere = sum(self._saved(n, share) for n, share in cure.below)
+            return saving_of(cure.share, cure.passes_on) + elsewhere
+
+        def gain(cure: Cure) -> tuple[float, float]:
+            return (cure.share if must else 0.0), saving(cure) - goal.weight * cure.price
+
+        def pays(cure: Cure) -> bool:
+            return must or gain(cure)[1] > 0
+
+        def affordable(cure: Cure) -> bool:
+            return self._scheme.outcome.investment + cure.price <= goal.budget
+
+        def remedy(cure: Cure) -> str:
+            needs = [*self._changes(cure), *([] if affordable(cure) else ["--budget"])]
+            return " with ".join([*needs, *([] if pays(cure) else [_DRY_REMEDY])])
+
+        harmless = [cure for cure in cures if not (cure.harm and cure.harm.is_guard)]
+        allowed = [cure for cure in harmless if not self._changes(cure)]
+        best = max(
+            allowed, key=lambda cure: (affordable(cure) and pays(cure), gain(cure)), default=None
+        )
+        beat = [c for c in cures if pays(c) and not (best and gain(c) <= gain(best))]
+        clauses = [
+            f"more flow would {cure.harm.words}"
+            for cure in sorted(beat, key=gain)[-1:]
+            if cure.harm and cure.harm.is_guard
+        ]
+        # Against a cure that the search may yet find, another must be clearly better.
+        clear = must or not (best and pays(best))
         better = [
             cure
-            for cure in cures
-            if cure not in allowed and cure.price < _CLEAR_PRICE * saving(cure)
-            if not best or gain(cure) > gain(best)
+            for cure in beat
+            if cure in harmless and self._changes(cure) and affordable(cure)
+            if clear or cure.price < _CLEAR_PRICE * saving(cure)
         ]
         if better:
-            named: dict[str, _Cure] = {}
-            for cure in sorted(better, key=lambda cure: (not cure.passes_on, -gain(cure))):
-                named.setdefault(cure.measure.name, cure)
-            shown = list(named.values())[:_MOST_NAMED]
+            named: dict[str, Cure] = {}
+            for cure in sorted(better, key=gain, reverse=True):
+                named.setdefault(remedy(cure), cure)
+            ranked = sorted(named.values(), key=lambda c: (len(self._changes(c)), not c.passes_on))
+            shown = ranked[:_MOST_NAMED]
             for cure in shown:
-                self._helpful.setdefault(cure.measure.name, []).append(node)
-            prices = (f"{cure.measure.noun} (about {self._money(cure.price)})" for cure in shown)
-            clauses.append(f"not allowed: {', '.join(prices)}")
-            remedy = self._flag([cure.measure.name for cure in shown])
-        elif best is None:
-            remedy = self._setting_in_the_way(node, limit, other)
-        elif gain(best) <= 0:
-            cheapest = min(allowed, key=lambda cure: cure.price / cure.share)
-            what = "cure" if cheapest.share == 1 else "help"
+                if len(self._changes(cure)) == 1 and cure.price < _CLEAR_PRICE * saving(cure):
+                    for measure in self._not_allowed(cure):
+                        self._helpful.setdefault(measure.name, []).append(node)
+            return [*clauses, *self._kept_back(shown)], self._either(shown), shown[0]
+        if best and pays(best):
+            if not affordable(best):
+                clauses.append(f"a cure, at about {self._money(best.price)}, is over the budget")
+                return clauses, "--budget", best
+            clauses.append(self._not_found(best))
+            again = "--seed" if must else f"--seed, or {_DRY_REMEDY}"
+            return clauses, "--max-sims" if self._out_of_runs else again, best
+        if not cures:
+            return clauses, "", None
+        cure = min(harmless or cures, key=lambda c: (len(self._changes(c)), c.price / c.share))
+        clauses += self._kept_back([cure]) if self._changes(cure) else []
+        clauses += [
+            f"more flow would add to the flood at {self._model.nodes[n].id}"
+            for n, share in cure.below
+            if share < 0
+        ]
+        if not pays(cure):
             clauses.append(
-                f"the cheapest {what} would cost about {self._money(cheapest.price)} and "
-                f"save {self._money(saving(cheapest))}"
+                f"the cheapest {'cure' if cure.share == 1 else 'help'} would cost about "
+                f"{self._money(cure.price)} and save {self._money(max(saving(cure), 0.0))}"
             )
-            remedy = _DRY_REMEDY
-        elif self._scheme.outcome.investment + best.price > problem.goal.budget:
-            clauses.append(f"a cure, at about {self._money(best.price)}, is over the budget")
-            remedy = "--budget"
-        else:
-            clauses.append(self._not_found(best, limit))
-            remedy = "--max-sims" if self._out_of_runs else f"--seed, or {_DRY_REMEDY}"
-        reason = "; ".join(clauses)
-        return Remaining(name, damage, reason[0].upper() + reason[1:], remedy)
+        return clauses, remedy(cure), cure
 
-    def _holds_back(self, node: int, limit: Bottleneck) -> str:
-        model, end = self._model, self._model.nodes[limit.node]
-        if limit.link is None:
-            if end.kind == "outfall":
-                return f"the water level at outfall {end.id} holds it back"
-            return (
-                "it has no way out"
-                if limit.node == node
-                else f"it drains to {end.id}, which has no way out"
-            )
-        link = model.links[limit.link]
-        if self._throttled(limit.link):
-            return f"the scheme throttles {link.id}, to protect what lies below"
-        noun = str(link.kind)
-        if link.kind == "conduit":
-            closed = link.section and (link.section.closed or link.section.shape in _OTHER_PIPES)
-            noun = "pipe" if closed else "channel"
-        if link.kind == "pump" and self._runs[node].peak_flow[limit.link] <= 0:
-            return f"pump {link.id} never runs"
-        further = "" if len(limit.surcharged) == 1 else ", downstream,"
-        return f"{noun} {link.id}{further} is at capacity"
+    def _not_allowed(self, cure: Cure) -> list[Measure]:
+        offers = (part.offer for part in cure.parts if part.offer.setting != BY_HAND)
+        return [
+            *{
+                o.measure.name: o.measure for o in offers if not self._offers.allowed(o.measure)
+            }.values()
+        ]
 
-    def _built_on(self, link: int) -> list[Site]:
-        return [site for site in self._design if self._measures.place(site).link == link]
+    def _settings(self, cure: Cure) -> list[str]:
+        settings = [part.offer.setting for part in cure.parts]
+        return [*filter(None, dict.fromkeys([*settings, cure.harm.setting if cure.harm else ""]))]
 
-    def _throttled(self, link: int) -> bool:
-        return any(self._gain(site) < 1 for site in self._built_on(link))
+    def _changes(self, cure: Cure) -> list[str]:
+        """What the user must change before a search could build it."""
+        names = [measure.name for measure in self._not_allowed(cure)]
+        return [*([measures_flag(self._measures, names)] if names else []), *self._settings(cure)]
 
-    def _obstacles(self, node: int, limit: Bottleneck) -> Iterator[str]:
-        """Why the measures that were allowed cannot do more there."""
-        link = None if limit.link is None or self._throttled(limit.link) else limit.link
-        for measure in self._measures.allowed:
-            on_link = [] if link is None else measure.sites_at(limit.node, link)
-            for index in (*on_link, *measure.sites_at(node)):
-                sizes, built = measure.sizes(index), self._design.get((measure.kind, index))
-                if (measure.kind, index) in self._measures.pinned:
-                    yield f"the {measure.noun} at {measure.name_of(index)} is pinned"
-                elif (
-                    built
-                    and sizes
-                    and built >= sizes[-1]
-                    and self._gain((measure.kind, index)) >= 1
-                ):
-                    yield f"the {measure.noun} at {measure.name_of(index)} is as large as it can be"
-                elif (measure.default_in or index in on_link) and (
-                    obstacle := measure.obstacle(index)
-                ):
-                    yield obstacle
+    def _either(self, cures: Sequence[Cure]) -> str:
+        """Measures that each need no other change share one flag."""
+        names = [m.name for c in cures if not self._settings(c) for m in self._not_allowed(c)]
+        flag = measures_flag(self._measures, names)
+        each = (" with ".join(self._changes(c)) if self._settings(c) else flag for c in cures)
+        return ", or ".join(dict.fromkeys(each))
 
-    def _setting_in_the_way(self, node: int, limit: Bottleneck, other: _Cure | None) -> str:
-        if other:
-            return self._flag([other.measure.name])
-        text = " ".join(self._obstacles(node, limit))
-        if " is pinned" in text:
-            return "take its pin off, in the scheme file"
-        if "no ground level" in text:
-            return "give the manholes their maximum depths in the model"
-        named = re.findall(r"\((\w+\.\w+)\)|(\[\w+\])", text)
-        settings = dict.fromkeys(key or f"the settings of {table}" for key, table in named)
-        return ", or ".join(settings) or "tanks.max_area"
+    def _kept_back(self, cures: Sequence[Cure]) -> Iterator[str]:
+        words = []
+        for cure in cures:
+            if cure.harm:
+                yield f"more flow would {cure.harm.words} ({cure.harm.setting})"
+            if self._not_allowed(cure) or any(part.offer.setting for part in cure.parts):
+                words.append(f"{self._noun(cure)} (about {self._money(cure.price)}{_along(cure)})")
+        if words:
+            yield f"not allowed: {', '.join(words)}"
 
-    def _not_found(self, cure: _Cure, limit: Bottleneck) -> str:
-        below = self._tree.downstream(limit.node, len(self._model.nodes)) if cure.passes_on else []
-        if (wet := next((node for node in below if node in self._limits), None)) is not None:
-            return f"more flow would add to the flood at {self._model.nodes[wet].id}"
-        noun, price = cure.measure.noun, self._money(cure.price)
-        work = f"{'an' if noun[0] in 'aeiou' else 'a'} {noun} of about {price}"
-        if cure.grows:
-            work = f"a larger {noun}, for about {price} more,"
+    def _noun(self, cure: Cure) -> str:
+        first = cure.parts[0]
+        if first.offer.setting == BY_HAND:
+            return f"a bore of {self._problem.units.diameter_text(first.size)}"
+        nouns = dict.fromkeys(part.offer.measure.noun for part in cure.parts)
+        return ("larger " if first.grows else "") + " and ".join(nouns)
+
+    def _not_found(self, cure: Cure) -> str:
+        noun, price = self._noun(cure), self._money(cure.price)
+        work = f"{'an' if noun[0] in 'aeiou' else 'a'} {noun} of about {price}{_along(cure, ',')}"
+        if cure.parts[0].grows:
+            work = f"a {noun}, for about {price} more{_along(cure)},"
         return f"{work} might help, but the search found none that pays and keeps the guards"
 
-    def _enlargements(self, node: int, limit: Bottleneck) -> Iterator[_Cure]:
-        """For each measure, the least size at the bottleneck that also passes the overflow."""
-        if limit.link is None:
-            return
-        run, link = self._runs[node], limit.link
-        if self._throttled(link):
-            return
-        now = max(map(self._gain, self._built_on(link)), default=1.0)
-        more = run.peak_overflow[node] / max(run.peak_flow[link], 1e-6)
-        for measure, site, sizes in self._offers(limit.node, link):
-            shares = {size: (self._gain(site, size) / now - 1) / max(more, 1e-9) for size in sizes}
-            if cure := self._least(measure, site, shares):
-                yield replace(cure, passes_on=True)
-
-    def _at_node(self, node: int) -> Iterator[_Cure]:
-        """Storage, less inflow or a new way out at the flood itself."""
-        run = self._runs[node]
-        for measure, site, sizes in self._offers(node, None):
-            had = self._design.get(site, 0.0)
-            if sizes and not had and self._displaces_a_work(site, sizes[0]):
-                continue
-
-            def taken(size: float, site: Site = site) -> float:
-                match self._measures.effect(site, size) if size else None:
-                    case Storage(depth=depth):
-                        return size * depth
-                    case InflowCut(volume=volume):
-                        return volume * run.flood_volume[node] / max(run.inflow_volume[node], 1e-9)
-                    case Connection(flow=flow):
-                        return run.flood_volume[node] * flow / max(run.peak_overflow[node], 1e-9)
-                return 0.0
-
-            shares = {size: (taken(size) - taken(had)) / run.flood_volume[node] for size in sizes}
-            if cure := self._least(measure, site, shares):
-                yield cure
-
-    def _displaces_a_work(self, site: Site, size: float) -> bool:
-        node = self._measures.node_of(site)
-        there = {s: had for s, had in self._design.items() if self._measures.node_of(s) == node}
-        return len(self._measures.without_clashes(there | {site: size})) <= len(there)
-
-    def _offers(
-        self, node: int, link: int | None
-    ) -> Iterator[tuple[Measure, Site, Sequence[float]]]:
-        for measure in self._measures:
-            for index in measure.sites_at(node, link):
-                site = measure.kind, index
-                if not (self._measures.held(measure.place(index)) or site in self._measures.pinned):
-                    yield measure, site, measure.sizes(index)
-
-    def _least(self, measure: Measure, site: Site, shares: dict[float, float]) -> _Cure | None:
-        """The size that takes the whole flood, or else most of it."""
-        useful = {size: min(share, 1.0) for size, share in shares.items() if share > 0}
-        if not useful:
-            return None
-        size = max(useful, key=lambda size: (useful[size], -self._measures.price(site, size)))
-        had = self._design.get(site, 0.0)
-        price = max(self._measures.price(site, size) - self._measures.price(site, had), 0.0)
-        return _Cure(measure, price, float(useful[size]), grows=bool(had))
-
-    def _gain(self, site: Site, size: float | None = None) -> float:
-        effect = self._measures.effect(site, size or self._design[site])
-        return effect.gain if isinstance(effect, Rating) else 1.0
-
-    def _flag(self, names: Sequence[str]) -> str:
-        return "--measures " + ",".join([*(m.name for m in self._measures.allowed), *names])
+    @staticmethod
+    def _without_a_cure(reason: str) -> str:
+        if "no ground level" in reason:
+            return "give the manholes their maximum depths in the model"
+        if "never runs" in reason:
+            return "check its starting depth, its curve and its control rules in the model"
+        return _OWN_REMEDY
 
     def _money(self, amount: float) -> str:
         """To three figures."""
         return f"{float(f'{amount:.3g}'):,.0f} {self._problem.settings.currency}"
+
+
+def _along(cure: Cure, end: str = "") -> str:
+    return f", along {len(cure.parts)} links{end}" if len(cure.parts) > 1 else ""
