@@ -24,7 +24,7 @@ _DAY = 86400.0
 _YEAR = 365 * _DAY
 _SPELLINGS: dict[Dimension, dict[str, float]] = {
     _NUMBER: {
-        "money each person people capita inhabitant resident pe": 1,
+        "money each person people capita inhabitant resident hab ew pe": 1,
         "% percent pct": 0.01,
         "‰ permille": 0.001,
     },
@@ -97,7 +97,8 @@ SCALES = {
 _BESIDE_MONEY = {"m": 1e6, "mm": 1e6, "t": 1e3}  # £m, $MM and T€ are no metres or tonnes
 _CODES = (  # of ISO 4217
     "aed ars aud bdt bgn brl cad chf clp cny cop czk dkk egp eur gbp hkd huf idr ils inr isk jpy "
-    "kes krw lkr mxn myr ngn nok nzd php pkr pln qar ron rub sar sek sgd thb twd uah usd vnd zar"
+    "kes krw lkr mxn myr ngn nok nzd php pkr pln qar ron rub sar sek sgd thb twd uah usd vnd zar "
+    "bhd bob crc dop etb ghs gtq jod kwd kzt npr omr rsd tnd tzs ugx uyu xaf xof zmw"
 )
 # A sign or a name that many currencies share stands for itself.
 CURRENCIES = (
@@ -105,7 +106,7 @@ CURRENCIES = (
     | dict.fromkeys(("£", "pound", "pounds", "sterling"), "GBP")
     | dict.fromkeys(("€", "euro", "euros"), "EUR")
     | dict.fromkeys(("$", "dollar", "dollars", "peso", "pesos"), "$")
-    | {"₹": "INR", "zł": "PLN", "¥": "¥", "kr": "kr", "rs": "Rs"}
+    | {"₹": "INR", "zł": "PLN", "¥": "¥", "kr": "kr", "r": "R", "rm": "RM", "rp": "Rp", "rs": "Rs"}
 )
 _DATUMS = "asl|aod|od|ad|ahd|amsl|msl|snm|nn|nhn|nap|ngf|navd ?(?:88)?|ngvd ?(?:29)?"
 # Applied in order, to the lower-case unit. A figure that multiplies it becomes "#1e3".
@@ -129,6 +130,8 @@ _REWRITES = tuple(
         (r"\b(?:sq|square)\s+([a-z]+)", r"\g<1>2"),
         (r"\b(?:cu|cubic)\s+([a-z]+)", r"\g<1>3"),
         (r"^(m3|ft3|l(?= ?s)|mm(?= ?h)) ?(s|h|hr|d)(?:-1)?$", r"\1/\2"),  # as in a field's name
+        (r"\b(m|ft) ([23])(?![\d.,])", r"\1\2"),
+        (r"/ ?m'$", "/m"),  # a running metre
         (r"/sha\b", "/s/ha"),
         (r"\bus ?\$", " usd "),
         (r"\b(?:a|au|c|ca|nz|hk|r|s)\$", "$"),
@@ -189,7 +192,7 @@ def parse_unit(text: str) -> Unit | None:
             scales.append(_BESIDE_MONEY[token])
         elif found := _power(token):
             (size, dimension), power = found[0], sign * found[1]
-            factor *= size**power
+            factor = factor * size**power if power > 0 else factor / size**-power
             powers = [have + power * add for have, add in zip(powers, dimension, strict=True)]
         else:
             return None

@@ -118,7 +118,8 @@ def unit_splits(header: str) -> Iterator[tuple[str, str]]:
     bracketed = re.fullmatch(r"([^(\[]+)([(\[].*[)\]])[\s*†:.]*", text)
     yield (bracketed[1], _bracketed(bracketed[2])) if bracketed else (text, "")
     for gap in islice(_GAP.finditer(text), _MOST_GAPS):
-        if rest := unit_name(text[gap.end() :]):
+        rest = unit_name(text[gap.end() :])
+        if rest and not re.match(r"1[,. ]?000(?!'?s)", rest):  # "Q 1000" is a return period
             yield text[: gap.start()], rest
 
 

@@ -52,7 +52,9 @@ class Kind:
 class _Count(Kind):
     def get(self, unit: str) -> float | None:
         """A count needs no unit, so "2021 census" and "no." leave it as it is."""
-        words = re.sub(r"\b(?:no|nr|number|count|heads?)\b\.?", " ", without_remarks(unit))
+        words = re.sub(
+            r"\b(?:no|nr|number|count|heads?|residential|domestic)\b\.?", " ", without_remarks(unit)
+        )
         return super().get(words.strip() or "-") if unit else None
 
 

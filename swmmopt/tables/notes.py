@@ -8,17 +8,19 @@ from swmmopt.errors import InputError
 from swmmopt.settings.quantities import CURRENCIES, SCALES, plain_text
 from swmmopt.tables.cells import Cell, text_of
 from swmmopt.tables.kinds import is_unit, unit_name, without_remarks
-from swmmopt.tables.sheet import MAX_NOTES, Sheet
+from swmmopt.tables.sheet import MAX_NOTES, Sheet, line_of
 
 _LONGEST_UNIT = 8  # words
 
 _MONEY = "|".join(map(re.escape, CURRENCIES))
 _SCALE = re.compile(
     rf"(?<![^\W\d_])(?:{'|'.join(word for word in SCALES if word != 'k')}|tenths?|hundredths?|"
-    r"thousandths?|mil|mille|mila|milhares|dozens?|pence|cents|[kmt](?:eur|usd|gbp)|"
+    r"thousandths?|grands?|miles de|mil|mille|mila|milhares|"
+    r"dozens?|pence|cents|[kmt](?:eur|usd|gbp)|"
     r"(?:multipl|divid)[a-z]+ by|scaled|per[ _]?\d+)(?![^\W\d_])|[千万萬]|тыс|млн|"
     rf"(?<![a-z])(?:{_MONEY}) ?(?:[km]|mm)(?![a-z\d])|"
     rf"(?<![a-z/])(?<!per )[km] ?(?:{_MONEY})(?![a-z])|"
+    r"\b(?:for|each|every) 1,?0+ ?(?:m|f|y|cu|lin)|"
     r"(?:\(|\bin |_)k(?![a-z\d])|(?<![\d.,-])(?<!\d )(?<!\d')000(?!\d)|(?<![\d.,])1,?000'?s\b|"
     r"(?<![a-z\d])(?<!\d )[x×*÷] ?1,?0+(?![\d.])|10\^|(?<![\d ]) ?/ ?10+ ?[a-z]"
 )
@@ -87,7 +89,7 @@ def notes_of(sheet: Sheet) -> list[Note]:
     notes = [Note(sheet.title)]
     notes += [note for row in sheet.above for note in _in_row(row)]
     comments = (text_of(row[0]).lstrip("# ") for _, row in sheet.rows if is_comment(row))
-    notes += [Note(text) for text in comments if scale_in(text) or unit_in(text)]
+    notes += [Note(t) for t in comments if scale_in(t) or unit_in(t) or re.search(r"\bper\b", t)]
     notes += [Note(text) for _, text in sheet.below]
     notes = [note for note in dict.fromkeys(notes) if re.search(r"[^\d\s.,-]|^000$", note.text)]
     if sum(len(note.text) for note in notes) > MAX_NOTES:
@@ -104,7 +106,7 @@ def _in_row(row: Sequence[Cell]) -> list[Note]:
     labels = [text.lower() for text in cells.values() if not is_unit(text)]
     if not labels or (len(labels) == 1 and labels[0].startswith("unit") and len(cells) > 2):
         return [Note(text, position) for position, text in cells.items()]
-    return [Note(": ".join(text.rstrip(":") for text in cells.values()))]
+    return [Note(line_of(row))]
 
 
 def with_footnotes(sheet: Sheet, texts: Collection[int] = ()) -> tuple[Sheet, list[str]]:
@@ -115,10 +117,7 @@ def with_footnotes(sheet: Sheet, texts: Collection[int] = ()) -> tuple[Sheet, li
     end = len(sheet.rows)
     while end and _is_footnote(sheet.rows[end - 1][1], texts):
         end -= 1
-    below = [
-        (number, ", ".join(text_of(cell) for cell in row if cell != ""))
-        for number, row in sheet.rows[end:]
-    ]
+    below = [(number, line_of(row)) for number, row in sheet.rows[end:]]
     warnings = [
         f"{sheet.place(number)}: {Note(text).quoted} is taken for a note, not a row of the table."
         for number, text in below[:10]
@@ -147,14 +146,22 @@ def read_note(text: str, known: Callable[[str], bool] = is_unit) -> tuple[list[S
         words, at = _WORD.findall(clause), 0
         while at < len(words):
             end = next((end for end in _ends(words, at) if known(_unit(words[at:end]))), at)
-            if end > at:
+            if end > at and not _is_a_label(words[at:end], words[max(at - 1, 0) : at], subject):
                 statements.append(Statement(tuple(subject), _unit(words[at:end])))
                 subject = []
             else:
                 subject += re.findall(r"[^\W\d_]+", words[at])
                 left.append(words[at])
-            at = max(end, at + 1)
+                end = at + 1
+            at = end
     return statements, " ".join(left).replace("( ", "(")
+
+
+def _is_a_label(unit: Sequence[str], before: Sequence[str], subject: Sequence[str]) -> bool:
+    """As the K of "Rev. K" and the 1000 of "Scale 1:1000" are."""
+    if list(unit) not in (["k"], ["1000"]) or list(before) in (["in"], ["("], ["["]):
+        return False
+    return bool(subject) and not re.match("unit|rate|price|cost|pop|figure|value", subject[-1])
 
 
 def _unit(words: Sequence[str]) -> str:

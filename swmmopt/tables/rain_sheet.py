@@ -131,8 +131,8 @@ class RainSheet:
     def _refuse_scales(self, *columns: int) -> None:
         for title in (self._titles[i] for i in columns):
             if not read_period(title.text):
-                share = re.search(r"\b(?:0[.,]0*1|1/10+)\b", title.text)
-                scale = share[0] if share else scale_in(title.text)
+                share = re.search(r"\b(?:0[.,]0*1|1/10+)\b|\s{2}k\s*$", title.text)
+                scale = share[0].strip() if share else scale_in(title.text)
                 refuse_scaled_rain(self.name, title.text, scale)
         for note in self._notes:
             refuse_scaled_rain(self.name, note.text)

@@ -26,6 +26,7 @@ _NAMES = re.compile(
 _EACH = re.compile(
     r"(?:\bper |/ ?)?\b(?:each|ea|item|nr|no|lump sum|sum)\b\.?|(?:\bper |/ ?)tank\b"
 )
+_PER = re.compile(r"\bper (?:(?:linear|running|cubic) )?\w+")
 _TYPED = re.compile(r"([^\d-]{0,12})(-?\d(?:[\d.,'’ \xa0\u202f]{0,30}\d)?)(?:[.,]-)?(.{0,40})")
 
 
@@ -49,7 +50,7 @@ def read_basis(text: str, source: str = "", *, implies_per: bool = False) -> Bas
     if (unit := parse_unit(words)) is None or any(unit.dimension[1:]):
         return None
     power, size = -unit.dimension[0], unit.factor / unit.scale
-    if power < 0 and implies_per and not unit.currency:
+    if power < 0 and implies_per and not unit.currency and not re.search(r"\WM\W", text):
         return _per(source, -power, unit.factor) if not each else None
     if power in (LENGTH, VOLUME) and not each:
         return Basis(source, unit.scale, unit.currency, power, 1 / size)
@@ -123,7 +124,9 @@ def stated_in(notes: Sequence[Note], name: str, other: str, warnings: list[str])
     own = "tank" if other == "pipe" else "pipe"
     for note in notes:
         statements, left = read_note(note.text, _says_something)
-        doubt = scale_in(left)
+        speaks_of_rates = re.search(RATE_WORD, left) and (own in left or other not in left)
+        per = (found[0] for found in _PER.finditer(left) if _says_something(found[0]))
+        doubt = scale_in(left) or (next(per, "") if speaks_of_rates else "")
         for statement in statements:
             basis = read_basis(statement.unit, note.quoted)
             words = " ".join([*statement.subject, statement.unit])
@@ -145,6 +148,8 @@ def stated_in(notes: Sequence[Note], name: str, other: str, warnings: list[str])
             )
         if re.search(r"\d ?%|\b(?:add|deduct|factor|uplift)\b", note.text.lower()):
             warnings.append(f"{name}: {note.quoted} changes no rate. Put it in the figures.")
+        elif not statements and re.search(rf"{RATE_WORD} (?:are |is )?(?:in|per) ", left):
+            warnings.append(f"{name}: {note.quoted} names no known unit, and changes no rate.")
 
 
 def _says_something(text: str) -> bool:

@@ -108,6 +108,12 @@ class Sheet:
         ]
 
 
+def line_of(row: Sequence[Cell]) -> str:
+    """A title or a note, which commas may have split into cells."""
+    line = ", ".join(text_of(cell) for cell in row if cell != "").replace(":, ", ": ")
+    return re.sub(r"(?<=\d), (?=000)", ",", line)
+
+
 def column_letters(position: int) -> str:
     """As a spreadsheet names it: 0 is A, and 26 is AA."""
     rest, last = divmod(position, 26)

@@ -45,6 +45,7 @@ def with_unit_columns(sheet: Sheet, found: Mapping[str, Found]) -> tuple[Sheet, 
     warnings, columns = list[str](), list(unit_columns(sheet))
     for position, owner, texts in columns:
         heading, units = sheet.heading(position), [unit_name(t) for t in texts if is_unit(t)]
+        units = units if 2 * len(units) >= len(texts) or owner else []  # as in zones A to M
         named = [each for each in measured if _is_named(each, [owner])]
         if (owner and not named) or all(read_number(text) is not None for text in texts):
             continue

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from swmmopt.errors import InputError
-from swmmopt.tables.cells import Cell, shown_number, shown_text, shown_time, text_of
+from swmmopt.tables.cells import Cell, shown_number, shown_text, shown_time
 from swmmopt.tables.sheet import (
     INVISIBLE,
     MAX_COLUMNS,
@@ -19,6 +19,7 @@ from swmmopt.tables.sheet import (
     HeaderScore,
     Sheet,
     best_header,
+    line_of,
     sheet_of,
 )
 
@@ -82,7 +83,7 @@ class Workbook:
     def top(self, title: str) -> list[str]:
         """Its first rows, each as a line of text."""
         rows = islice(self._rows(title), _NOTES_WITHIN)
-        return [": ".join(text_of(cell) for cell in row if cell != "") for _, row in rows]
+        return [line_of(row) for _, row in rows]
 
     def choose(self, titles: Sequence[str], what: str) -> tuple[str, list[str]]:
         """The first of these that is visible, and a warning if there was a choice or it is not."""

@@ -66,7 +66,7 @@ def test_every_word_of_a_header_or_a_cell_counts(header, cell):
         *("Rate (£ per furlong)", "Rate (pence per m)", "Rate (£ m)", "Rate (per m2)"),
         *("Rate (£/1000)", "Rate (each)", "Rate (per m3)", "Rate (%)", "Rate (£k, millions)"),
         *("Rate ($ per in per ft)", "Rate (per m per year)", "Rate (x 2.5)", "Rate (千元/m)"),
-        *("Rate (per m) / 100", "Rate (£ per pipe)"),
+        *("Rate (per m) / 100", "Rate (£ per pipe)", "Rate (M)"),
     ],
 )
 def test_a_header_that_is_not_understood_whole_is_refused(header):
@@ -101,6 +101,9 @@ def test_a_note_scales_the_rates_once_and_says_so(note, where):
     [
         ("Thousand Oaks rates", '"thousand" in "Thousand Oaks rates" could scale'),
         ("Multiply by 1000", "could scale"),
+        ("Rates are for 100 m of pipe", "could scale"),
+        ("Cost per foot basis", "could scale"),
+        ("Precios en miles de euros", "could scale"),
         ("Damage in £k", "could scale"),
         ("Prices in millions", "different units"),
         ("Rates per ft", "different units"),
@@ -141,6 +144,12 @@ def test_a_footnote_is_no_rate(note):
 def test_a_tank_s_price_wherever_its_unit_stands(text):
     tank = book(text).tanks[0]
     assert (tank.size, tank.price) == pytest.approx((100, 90_000))
+
+
+@pytest.mark.parametrize("title", ["Rates rev. K", "Price list - K", "Job: 1000", "Scale 1:1000"])
+def test_a_label_is_no_scale(title):
+    read = pipe("Rate (R/m)", 700, above=title)
+    assert (read.pipes[0].price, read.warnings) == (700, [])
 
 
 def test_each_row_has_its_own_unit():

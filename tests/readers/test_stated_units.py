@@ -120,6 +120,7 @@ def test_a_unit_that_is_not_understood_is_refused(read_csv, titles, cells, messa
         ("length,ks (mm)", "100,0.6", "", '"ks (mm)" is not read'),
         ("length,roughness", "100,0.6", "", "Colebrook-White"),
         ("length,unit", "100,chains", "", '"chains", which is not read'),
+        ("length,Q 1000 (L/s)", "100,7", "", '"Q 1000 (L/s)" is not read'),
         ("length,", "100,7", "", "column E has no header"),
         ("length", "100", "Imperial survey", '"imperial" in "Imperial survey" is not applied'),
         ("length", "100", "Wall thickness in mm", "is not applied"),
