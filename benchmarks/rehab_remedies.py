@@ -14,7 +14,9 @@ from collections import Counter
 from rehab_models import model_path
 
 import swmmopt
+from swmmopt.requirements.base import REQUIREMENTS
 
+GUARDS = {rule.kind for rule in REQUIREMENTS if rule.is_guard()}
 PLAIN = {"search": {"explain_runs": 0, "batch": 2}, "stress": {"uplift": 0, "longer": 1}}
 
 
@@ -51,9 +53,10 @@ def measure(path, options):
             price = cured.objective - cured.cost.damage - base.objective + base.cost.damage
             gain = base.objective - cured.objective
             poor_value = "the cheapest" in flood.reason
-            pays_after_all = poor_value and not cured.violations and gain > price / 5
+            guards = not any(miss.rule in GUARDS for miss in cured.violations)
+            pays_after_all = poor_value and guards and gain > price / 5
             true = saved >= flood.saving / 2 and not pays_after_all
-            counts.update(cures=1, true=true, falls=saved > 0, guards=not cured.violations)
+            counts.update(cures=1, true=true, falls=saved > 0, guards=guards)
             counts.update(said_to_pay=not poor_value, pays=not poor_value and gain > 0)
             if options.show and not true:
                 print(f"  {flood}\n    saved {saved:,.0f} there; the total fell by {gain:,.0f}")

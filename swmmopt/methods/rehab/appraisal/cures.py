@@ -57,7 +57,7 @@ class Harm:
         return self.setting.startswith("guards")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cure:
     """`share` is how much of the flood it would take. Its first part is the one that does so."""
 
@@ -65,7 +65,7 @@ class Cure:
     share: float
     passes_on: bool = False
     harm: Harm | None = None
-    below: tuple[tuple[int, float], ...] = ()  # floods, and the share that it takes or else adds
+    others: tuple[tuple[int, float], ...] = ()  # floods, and the share that it takes or else adds
 
     @property
     def price(self) -> float:
@@ -85,13 +85,14 @@ class Cures:
         saved: Callable[[int, float], float],
     ) -> None:
         self._saved, self._capacity = saved, cache(self._most_flow)
+        self._part = cache(self._priced)
         self._problem, self._model, self._measures = problem, problem.model, problem.measures
         self._scheme, self._design, self._offers = scheme, scheme.design, offers
         self._drainage, self._run, self._rules = drainage, drainage.run, rules
 
     def of(self, node: int, limit: Bottleneck, together: Sequence[int]) -> list[Cure]:
         """`together` are the floods behind the same bottleneck, which share its cure."""
-        cures = [*self._enlargements(node, limit, together), *self._at_node(node, limit)]
+        cures = [*self._enlargements(node, limit, together), *self._at_node(node, limit, together)]
         return [cure for cure in cures if cure.share >= _LEAST_SHARE]
 
     def rule_below(self, node: int, more: float) -> Harm | None:
@@ -130,7 +131,7 @@ class Cures:
             return duty - main.duty()
 
         for offer in self._offers.at(limit.node, link):
-            shares = {size: added(offer.gain(size) / now) / more for size in offer.sizes}
+            shares = {size: added(offer.gains[size] / now) / more for size in offer.sizes}
             if least := self._least(offer, shares):
                 first, share = least
                 cure = Cure((first,), share, passes_on=True)
@@ -160,7 +161,7 @@ class Cures:
                 continue
             if main and leg.link in main.gains:  # it is in the duty point, as it is or enlarged
                 if limit.link in main.gains:
-                    needed = first.offer.gain(first.size) / main.gains[limit.link]
+                    needed = first.offer.gains[first.size] / main.gains[limit.link]
                     part = self._enlarged(leg, needed, first.offer)
                     cure = replace(cure, parts=(*cure.parts, part)) if part else cure
                 continue
@@ -180,11 +181,13 @@ class Cures:
                 share = -volume / flood
                 tolerated = flood + volume <= self._rules.tolerated_flood[leg.up]
                 if tolerated and not (part and part.price < -self._saved(leg.up, share)):
-                    return replace(cure, below=(*cure.below, (leg.up, share)))
+                    return replace(cure, others=(*cure.others, (leg.up, share)))
                 if part:
-                    spare = flow * (part.offer.gain(part.size) / drainage.gain(leg.link) - 1) - more
+                    spare = (
+                        flow * (part.offer.gains[part.size] / drainage.gain(leg.link) - 1) - more
+                    )
                     share = spare / max(_MORE_FLOW * run.peak_overflow[leg.up], spare, 1e-9)
-                    cure = replace(cure, below=(*cure.below, (leg.up, max(share, 0.0))))
+                    cure = replace(cure, others=(*cure.others, (leg.up, max(share, 0.0))))
             if part:
                 cure = replace(cure, parts=(*cure.parts, part))
             elif below and (harm := self._harm_at(leg.up, volume)):
@@ -201,7 +204,7 @@ class Cures:
             return None
         gain, found = needed * self._drainage.gain(leg.link), []
         for offer in self._offers.at(leg.up, leg.link):
-            if size := next((size for size in offer.sizes if offer.gain(size) >= gain), None):
+            if size := next((size for size in offer.sizes if offer.gains[size] >= gain), None):
                 measure, part = offer.measure, self._part(offer, size)
                 new_measure = not (self._offers.allowed(measure) or measure is like.measure)
                 new_setting = offer.setting not in ("", like.setting)
@@ -260,7 +263,7 @@ class Cures:
         dry_today = rules.today.run.flood_volume[node] < DRY
         return Harm(f"flood {name}", "guards.keep_dry" if dry_today else "guards.max_level_rise")
 
-    def _at_node(self, node: int, limit: Bottleneck) -> Iterator[Cure]:
+    def _at_node(self, node: int, limit: Bottleneck, together: Sequence[int]) -> Iterator[Cure]:
         """Storage, less inflow or a new way out at the flood itself."""
         run, here, end = self._run, self._model.nodes[node], self._model.nodes[limit.node]
         if end.kind == "outfall" and self._drainage.head[limit.node] > here.rim:
@@ -273,6 +276,7 @@ class Cures:
         head, reach = self._drainage.head, self._drainage.path(node)[: len(limit.surcharged)]
         level = [leg.down for leg in reach if head[leg.down] > head[node] - _SAME_LEVEL]
         usable = _USABLE * flood / (flood + (0.0 if filled else run.flood_volume[level].sum()))
+        others = [n for n in together if n != node]
         for offer in self._offers.at(node):
             had = self._design.get(offer.site, 0.0)
             if not had and self._displaces_a_work(offer.site, offer.sizes[0]):
@@ -290,7 +294,11 @@ class Cures:
 
             shares = {size: (taken(size) - taken(had)) / flood for size in offer.sizes}
             if least := self._least(offer, shares):
-                yield Cure(least[:1], least[1])
+                part, share = least
+                # What it has to spare eases the other floods behind the same bottleneck.
+                spare = (shares[part.size] - share) * flood
+                eased = round(min(spare / max(run.flood_volume[others].sum(), DRY), 1.0), 2)
+                yield Cure((part,), share, others=tuple((n, eased) for n in others if eased))
 
     def _displaces_a_work(self, site: Site, size: float) -> bool:
         node = self._measures.node_of(site)
@@ -305,11 +313,13 @@ class Cures:
         if most <= 0:
             return None
         enough = 1.0 if most >= 1 else _NEARLY * most
-        parts = (self._part(offer, size) for size, share in shares.items() if share >= enough)
-        part = min(parts, key=lambda part: part.price)
+        size = min(
+            (size for size, share in shares.items() if share >= enough), key=shares.__getitem__
+        )
+        part = self._part(offer, size)
         return part, min(float(shares[part.size]), 1.0)
 
-    def _part(self, offer: Offer, size: float) -> Part:
+    def _priced(self, offer: Offer, size: float) -> Part:
         had = self._design.get(offer.site, 0.0)
         price = offer.measure.price(offer.index, size) - self._measures.price(offer.site, had)
         return Part(offer, size, max(price, 0.0), bool(had))

@@ -62,7 +62,7 @@ class MissedRules:
             wider = [
                 offer
                 for offer in self._offers.at(limit.node, limit.link)
-                if any(offer.gain(size) > now for size in offer.sizes)
+                if any(offer.gains[size] > now for size in offer.sizes)
             ]
             return "; ".join(clauses), self._to_allow(wider)
         detail = self._scheme.outcome.detail

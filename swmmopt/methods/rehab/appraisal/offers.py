@@ -36,7 +36,7 @@ def is_closed(link: ModelLink) -> bool:
     return is_pipe(link) or bool(link.section and link.section.shape in _OTHER_PIPES)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Offer:
     """A measure at one site. `setting` is what the user must change first, beside --measures."""
 
@@ -49,14 +49,15 @@ class Offer:
     def site(self) -> Site:
         return self.measure.kind, self.index
 
-    def gain(self, size: float) -> float:
-        """Its link's capacity in that size, over today's."""
+    @cached_property
+    def gains(self) -> dict[float, float]:
+        """By size, its link's capacity over today's."""
         if self.setting == BY_HAND:
             section = self.measure.model.links[self.index].section
             assert section
-            return float((size / section.height) ** MANNING_EXPONENT)
-        effect = self.measure.effect(self.index, size)
-        return effect.gain if isinstance(effect, Rating) else 1.0
+            return {size: (size / section.height) ** MANNING_EXPONENT for size in self.sizes}
+        effects = ((size, self.measure.effect(self.index, size)) for size in self.sizes)
+        return {size: each.gain if isinstance(each, Rating) else 1.0 for size, each in effects}
 
 
 class Offers:

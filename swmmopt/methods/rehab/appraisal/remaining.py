@@ -58,6 +58,7 @@ class RemainingFloods:
         self._scheme, self._out_of_runs = scheme, out_of_runs
         design, self._damage = scheme.outcome.design, problem.loss(scheme.runs, problem.ponds)
         self._offers, self._obstacles = Offers(problem.measures), Obstacles(problem, design)
+        self._saved = cache(self._share_of_damage)
 
         @cache
         def drainage(storm: int) -> Drainage:
@@ -126,7 +127,7 @@ class RemainingFloods:
         link = self._limits[node].link
         return [node] if link is None else [n for n in self._wet if self._limits[n].link == link]
 
-    def _saved(self, node: int, share: float) -> float:
+    def _share_of_damage(self, node: int, share: float) -> float:
         volumes = self._volume[node] * np.array([1.0, 1.0 - share])
         now, then = self._problem.ponds.of_volume(volumes, node)
         return float(self._damage[node] * (1 - then / now)) if now else 0.0
@@ -135,17 +136,15 @@ class RemainingFloods:
         """Why no cure was built, the remedy, and the cure that it would let in."""
         problem, goal, together = self._problem, self._problem.goal, self._together(node)
         must = any(  # be dry, whatever it costs
-            rules.has_service and rules.limits.flood[node] < min(DRY, run.flood_volume[node])
+            run.flood_volume[node] >= DRY
+            and (rules.limits.flood[node] < DRY or np.isfinite(rules.limits.depth[node]))
             for rules, run in zip(problem.requirements, self._scheme.runs, strict=True)
         )
 
         @cache
-        def saving_of(share: float, passes_on: bool) -> float:
-            return sum(self._saved(n, share) for n in (together if passes_on else [node]))
-
         def saving(cure: Cure) -> float:
-            elsewhere = sum(self._saved(n, share) for n, share in cure.below)
-            return saving_of(cure.share, cure.passes_on) + elsewhere
+            own = ((n, cure.share) for n in (together if cure.passes_on else [node]))
+            return sum(self._saved(n, share) for n, share in (*own, *cure.others))
 
         def gain(cure: Cure) -> tuple[float, float]:
             return (cure.share if must else 0.0), saving(cure) - goal.weight * cure.price
@@ -203,7 +202,7 @@ class RemainingFloods:
         clauses += self._kept_back([cure]) if self._changes(cure) else []
         clauses += [
             f"more flow would add to the flood at {self._model.nodes[n].id}"
-            for n, share in cure.below
+            for n, share in cure.others
             if share < 0
         ]
         if not pays(cure):
