@@ -57,7 +57,7 @@ class Measures:
     @property
     def started(self) -> list[dict[str, Any]]:
         """The works of a search's starts, by name."""
-        return [self.entry(*work) for work in (self._started | self.pinned).items()]
+        return [self.entry(*work) for work in {**self._started, **self.pinned}.items()]
 
     def __iter__(self) -> Iterator[Measure]:
         return iter(self._measures.values())
@@ -181,7 +181,7 @@ class Measures:
 
     def uncompleted(self, design: Design) -> dict[Site, str]:
         """The unpinned works that break such a rule, or that one lacks, each with its setting."""
-        found = {}
+        found: dict[Site, str] = {}
         for measure in (measure for measure in self if measure.coupled):
             # What the pins alone would need is the user's own choice.
             excused = {*self.pinned, *dict(difference(self.pinned, measure.completed(self.pinned)))}

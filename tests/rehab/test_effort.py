@@ -1,16 +1,18 @@
 """A search with no limit spends its runs by what they cost."""
 
 import pytest
-from searches import only, searched, to_search, verifier
+from searches import guided, only, searched, to_search, verifier
 from small_models import AVENUE, design, street
 
+from swmmopt.methods.rehab.search.guided.moves import Move
 from swmmopt.methods.rehab.search.guided.planning import Planning
 from swmmopt.methods.rehab.search.guided.stopping import patience
-from swmmopt.methods.rehab.tuning import Stopping
+from swmmopt.methods.rehab.solve import solve
+from swmmopt.methods.rehab.tuning import Stopping, Tuning
 
 
 def test_patience_goes_by_the_steps_taken_and_by_what_a_trial_costs():
-    tuning = Stopping(patience_seconds=0.1, patience_range=(2, 40))
+    tuning = Stopping(small_patience_seconds=0.1, patience_range=(2, 40))
     fixed = to_search(street({"ROUTING_STEP": "5", "VARIABLE_STEP": "0"}))
     # 2,160 steps of 3 links, at a microsecond each.
     assert patience(fixed, 1.0, tuning)[0] == pytest.approx(0.1 / 0.00648, rel=1e-3)
@@ -18,6 +20,36 @@ def test_patience_goes_by_the_steps_taken_and_by_what_a_trial_costs():
     slow = to_search(street({"ROUTING_STEP": "5", "VARIABLE_STEP": "0.75"}, CONDUITS=short))
     assert patience(slow, 1.0, tuning)[0] < 13
     assert patience(slow, 0.05, tuning)[0] == pytest.approx(0.7 / 0.05)
+
+
+def test_a_small_network_is_given_longer_than_a_large_one_that_runs_as_slowly():
+    p = to_search(street({"ROUTING_STEP": "5", "VARIABLE_STEP": "0"}))
+    waits = {"patience_seconds": 0.05, "small_patience_seconds": 0.2}
+    small, large = (patience(p, 1.0, Stopping(small_network=n, **waits))[0] for n in (5, 4))
+    assert (small, large) == pytest.approx((0.2 / 0.00648, 0.05 / 0.00648), rel=1e-3)
+
+
+def test_a_move_that_lost_heavily_is_not_tried_again_in_another_size():
+    p = to_search(street(**AVENUE))
+    state, base = guided(p).state(p.goal), design(p, tank={"J1": 400})
+    (site,) = base
+
+    def resized(area):
+        return Move("resize", ((site, area),), frozenset(), money=-100.0, expected_gain=100.0)
+
+    state.note(resized(300), base, net=200.0)
+    assert not state.is_hopeless(resized(350), base)
+    state.note(resized(300), base, net=50_000.0)
+    assert state.is_hopeless(resized(350), base)
+    assert not state.is_hopeless(resized(500), base) and not state.is_hopeless(resized(0), base)
+
+
+@pytest.mark.parametrize(("max_sims", "cut_short"), [(None, True), (30, False)])
+def test_a_search_with_no_limit_has_a_bound_and_says_when_that_ended_it(max_sims, cut_short):
+    tuning = Tuning(stopping=Stopping(most_designs=12, least_removals=4))
+    solution = solve(verifier(to_search(street(**AVENUE), max_sims=max_sims), tuning))
+    assert (solution.simulations <= 12) == cut_short
+    assert any("still finding gains" in text for text in solution.warnings) == cut_short
 
 
 @pytest.mark.parametrize(("cuts", "plans"), [("never", 12), ("always", 2)])

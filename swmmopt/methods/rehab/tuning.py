@@ -181,6 +181,8 @@ class Climbing:
     order_noise: float = 0.5  # spread of the random factor on the order of moves
     first_odds: int = 3  # one win in so many, until the runs say otherwise
     first_odds_if_releasing: int = 20
+    # A move that lost this many times what it hoped to gain is not tried again in another size.
+    hopeless_loss: float = 8.0
     least_gain: float = 3e-4  # of the score, to count as progress
     least_crossed: float = 1e-3
     least_combined: float = 1e-5
@@ -242,6 +244,8 @@ class Stopping:
     removal_reach: int = 3  # without one work, those this near must prove themselves again
     # It waits about this long for a gain, but for this many designs at least and at most.
     patience_seconds: float = 30.0
+    small_network: int = 300  # nodes. Its gains come one work at a time, so it waits longer:
+    small_patience_seconds: float = 150.0
     patience_range: tuple[int, int] = (6, 40)
     # Verifying takes several whole runs anyway, so cheap trials are worth this much of another.
     patience_whole_runs: float = 0.7

@@ -109,6 +109,7 @@ class LocalSearch:
                 moves.removals() if self._only_remove else moves.at(state.tree.order)
             )
         candidates = [m for m in (*self._repairs, *self._moves) if m.changes not in self._tried]
+        candidates = [m for m in candidates if not state.is_hopeless(m, self._base)]
         merit = np.array([move.expected_gain * state.odds(move) for move in candidates])
         merit *= np.exp(self._tuning.order_noise * state.rng.standard_normal(len(candidates)))
         packs: list[list[Move]] = [[] for _ in range(count)]
@@ -137,7 +138,7 @@ class LocalSearch:
         for k, move in enumerate(pack):
             district = np.flatnonzero(owner == k)
             net = changes[k] + state.shadow_price * move.money
-            state.note(move, won=net < 0)
+            state.note(move, reference.design, net)
             self._results.append(_MoveResult(move, changes[k], outcome.detail, district))
             if net >= 0 and move.repairs < self._tuning.repairs and not self._only_remove:
                 hurt = district[change[district] > self._tuning.repair_share * net]

@@ -8,12 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from swmmopt.engine.job import Floats
-from swmmopt.measures.design import Design, changed
+from swmmopt.measures.design import Design, Site, changed
 from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
 from swmmopt.methods.rehab.outcome import Detail, Goal, Outcome
 from swmmopt.methods.rehab.search.guided.moves import Move, Moves
 from swmmopt.methods.rehab.search.guided.network import SearchNetwork
 from swmmopt.methods.rehab.search.guided.stopping import patience
+
+# What a move does, whatever its sizes: at each site, whether the work goes, shrinks or grows.
+Steps = frozenset[tuple[Site, bool, bool]]
+
+
+def _steps(move: Move, design: Design) -> Steps:
+    return frozenset((site, not size, size > design.get(site, 0.0)) for site, size in move.changes)
 
 
 class SearchState:
@@ -39,6 +46,7 @@ class SearchState:
         self._first_run = evaluator.simulations
         self._last_gain = self._first_run, self.within_guards
         self._best_by: list[tuple[int, Outcome]] = []  # the runs made, at each new `within_guards`
+        self._hopeless: set[Steps] = set()
         self._record: Counter[tuple[str, bool, bool]] = Counter()
 
     def evaluate(self, designs: Sequence[Design]) -> list[Outcome]:
@@ -114,8 +122,15 @@ class SearchState:
         if wanted > self.penalty:
             self._strictness *= wanted / self.penalty
 
-    def note(self, move: Move, *, won: bool) -> None:
-        self._record[move.kind, move.releases_storage, bool(won)] += 1
+    def note(self, move: Move, design: Design, net: float) -> None:
+        """A move from this design raised the score by `net`."""
+        self._record[move.kind, move.releases_storage, bool(net < 0)] += 1
+        hoped = max(move.expected_gain, self.shadow_price * abs(move.money))
+        if net > self.tuning.climbing.hopeless_loss * hoped:
+            self._hopeless.add(_steps(move, design))
+
+    def is_hopeless(self, move: Move, design: Design) -> bool:
+        return bool(self._hopeless) and _steps(move, design) in self._hopeless
 
     def odds(self, move: Move) -> float:
         """The share of such moves that have paid."""

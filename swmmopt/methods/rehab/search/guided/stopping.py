@@ -1,5 +1,6 @@
 """When a search with no limit ends: once more runs are unlikely to repay their time."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,19 @@ def stalled(history: History, tuning: Stopping) -> bool:
     return bool(earlier) and score > (1 - tuning.gain) * earlier[-1]
 
 
+def most_designs(problem: Problem, tuning: Stopping) -> float:
+    """Before the last pass, however much a search with no limit still gains.
+
+    A job with rules to meet, further measures, a front or a large network has no such bound.
+    """
+    search = problem.settings.search
+    plain = all(measure.default_in for measure in problem.measures.allowed) and not search.front
+    has_rules = problem.measures.pinned or any(rules.has_service for rules in problem.requirements)
+    if plain and not has_rules and len(problem.model.nodes) < tuning.small_network:
+        return tuning.most_designs - tuning.least_removals
+    return math.inf
+
+
 def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[float, float]:
     """The runs to wait for a gain, and the share of the score that counts as one.
 
@@ -26,7 +40,9 @@ def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[fl
     """
     steps = problem.baselines[-1].steps
     seconds = steps * len(problem.model.links) * tuning.seconds_per_link_step
-    designs = np.clip(tuning.patience_seconds / seconds, *tuning.patience_range)
+    small = len(problem.model.nodes) < tuning.small_network
+    wait = tuning.small_patience_seconds if small else tuning.patience_seconds
+    designs = np.clip(wait / seconds, *tuning.patience_range)
     designs = max(designs, min(tuning.patience_whole_runs / trial_share, tuning.most_on_cuts))
     gain = np.clip(tuning.gain * seconds, tuning.gain, tuning.most_gain)
     return float(designs) * len(problem.scenarios), float(gain)
