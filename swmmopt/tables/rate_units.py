@@ -26,6 +26,7 @@ _NAMES = re.compile(
 _EACH = re.compile(
     r"(?:\bper |/ ?)?\b(?:each|ea|item|nr|no|lump sum|sum)\b\.?|(?:\bper |/ ?)tank\b"
 )
+_APART = re.compile(r"[()\[\];]|, | [-–] | (?=(?:in|ex)cl)", re.IGNORECASE)
 _PER = re.compile(r"\bper (?:(?:linear|running|cubic) )?\w+")
 _TYPED = re.compile(r"([^\d-]{0,12})(-?\d(?:[\d.,'’ \xa0\u202f]{0,30}\d)?)(?:[.,]-)?(.{0,40})")
 
@@ -75,6 +76,24 @@ def require_basis(text: str, source: str, place: str) -> Basis:
             '"$/yd3" or "each".'
         )
     return basis
+
+
+def header_basis(text: str, source: str, place: str, warnings: list[str]) -> Basis:
+    """A label that stands apart from the unit, such as a firm's name, only gets a warning."""
+    for part in _APART.split(text[:200])[1:]:
+        if read_basis(part) is None and not _could_be_a_unit(part):
+            text = text.replace(part, " ", 1)
+            warnings.append(
+                f'{place}: "{part.strip()}" in {source} is not understood, and changes no rate. '
+                'If it is a unit or a scale, write it as in "Rate (£k per m)".'
+            )
+    return require_basis(re.sub(r"[;,–-](?=\s*(?:[)\]]|$))", " ", text), source, place)
+
+
+def _could_be_a_unit(text: str) -> bool:
+    words = without_remarks(re.sub(r"\b(?:rev|revision|issue|lot)\.? ?\d+", " ", unit_name(text)))
+    has_unit = any(parse_unit(word) for word in words.split())
+    return bool(has_unit or scale_in(words) or re.search(r"[^a-zà-öø-ž .&'-]|\bper\b", words))
 
 
 def split_rate(cell: Cell, place: str) -> tuple[Cell, Basis]:

@@ -40,6 +40,7 @@ from swmmopt.tables.rate_units import (
     WHOLE,
     Basis,
     agreed,
+    header_basis,
     read_basis,
     require_basis,
     split_rate,
@@ -217,7 +218,7 @@ class _Reader:
     ) -> Sheet:
         """With only figures in the column of rates. `body` lacks any row of units."""
         at, below = found["rate"].position, found["rate"].below
-        common = [require_basis(sheet.header[at], sheet.heading(at), self._name)]
+        common = [header_basis(sheet.header[at], sheet.heading(at), self._name, self.warnings)]
         common += [require_basis(below, f'"{below}"', self._name)] if below else []
         # "Cost (£k)" on another sheet heads its own figures, but "All prices in £k" is of ours.
         sentences = [t for t in elsewhere if re.search(r"\b(prices|rates|costs)\b", t.lower())]

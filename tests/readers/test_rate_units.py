@@ -66,12 +66,27 @@ def test_every_word_of_a_header_or_a_cell_counts(header, cell):
         *("Rate (£ per furlong)", "Rate (pence per m)", "Rate (£ m)", "Rate (per m2)"),
         *("Rate (£/1000)", "Rate (each)", "Rate (per m3)", "Rate (%)", "Rate (£k, millions)"),
         *("Rate ($ per in per ft)", "Rate (per m per year)", "Rate (x 2.5)", "Rate (千元/m)"),
-        *("Rate (per m) / 100", "Rate (£ per pipe)", "Rate (M)"),
+        *("Rate (per m) / 100", "Rate (£ per pipe)", "Rate (M)", "Rate (tusen kr)"),
     ],
 )
 def test_a_header_that_is_not_understood_whole_is_refused(header):
     with pytest.raises(InputError, match=re.escape(header)):
         pipe(header, 700)
+
+
+@pytest.mark.parametrize(
+    ("header", "label"),
+    [
+        ("Rate (contractor A)", "contractor A"),
+        ("Rate (£/m, Müller tender)", "Müller tender"),
+        ("Rate (£/m) (rev 2)", "rev 2"),
+        ("Rate (£/m incl. reinstatement)", "incl. reinstatement"),
+    ],
+)
+def test_a_label_that_earlier_releases_passed_over_is_still_read_but_named(header, label):
+    rates = pipe(header, 700)
+    assert rates.pipes[0].price == 700
+    assert any(f'"{label}" in' in text and "not understood" in text for text in rates.warnings)
 
 
 @pytest.mark.parametrize(
