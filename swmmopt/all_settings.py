@@ -82,9 +82,10 @@ def _section_of(name: str, table: type[Table]) -> Any:
     """What uses a table follows from the measure or the requirements that it belongs to."""
     if any(measure.name == name for measure in MEASURES):
         borrowers = (measure.name for measure in MEASURES if name in measure.borrows)
-        return section(table(), works(name, *borrowers), _LIMITS)
-    use = by("rehab", "price") if issubclass(table, Guards) else APPRAISING
-    return section(table(), use, ["*"])
+        return section(table(), works(name, *borrowers), _LIMITS, on_works=True)
+    if issubclass(table, Guards):
+        return section(table(), by("rehab", "price"), ["*"], on_works=True)
+    return section(table(), APPRAISING, ["*"])
 
 
 @cache

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
 
+from pydantic.fields import FieldInfo
+
 from swmmopt.settings.base import Table, declared
 from swmmopt.settings.schema import Settings
 from swmmopt.settings.toml_files import table_type
-from swmmopt.settings.uses import Facts, Occasion, Use
+from swmmopt.settings.uses import APPRAISING, Facts, Occasion, Use
 
 # Settings that say the same to different commands.
 _TWINS = (
@@ -30,6 +32,11 @@ class Declaration:
     key: str  # dotted
     use: Use
     is_limit: bool
+    on_works: bool
+
+    def may_be_missed_by(self, command: str) -> bool:
+        """Where that command does not use it."""
+        return self.is_limit and not (self.on_works and command in APPRAISING.commands)
 
 
 @dataclass(frozen=True)
@@ -40,9 +47,11 @@ class Unused:
 
 
 def declarations(
-    table: type[Table], path: str = "", use: Use | None = None, limits: Sequence[str] = ()
+    table: type[Table], path: str = "", use: Use | None = None, section: FieldInfo | None = None
 ) -> Iterator[Declaration]:
     """Of every setting. One that does not say what uses it is used as its table is."""
+    limits = (section and declared(section, "limits")) or ()
+    on_works = bool(section and declared(section, "on_works"))
     for name, field in table.model_fields.items():
         own = declared(field, "use") or use
         if own is None:
@@ -50,9 +59,10 @@ def declarations(
         if only := declared(field, "only"):
             own &= only
         if inner := table_type(field.annotation):
-            yield from declarations(inner, f"{path}{name}.", own, declared(field, "limits") or ())
+            yield from declarations(inner, f"{path}{name}.", own, field)
         else:
-            yield Declaration(path + name, own, any(fnmatchcase(name, each) for each in limits))
+            is_limit = any(fnmatchcase(name, each) for each in limits)
+            yield Declaration(path + name, own, is_limit, on_works)
 
 
 def unused(settings: Settings, command: str, facts: Facts) -> list[Unused]:
@@ -75,7 +85,8 @@ def unused(settings: Settings, command: str, facts: Facts) -> list[Unused]:
     for key, table, group in given:
         if words := lacking(key, table):
             name = key if group in in_use else group
-            found.setdefault(name, Unused(name, words + read_instead(key), every[key].is_limit))
+            is_limit = every[key].may_be_missed_by(command)
+            found.setdefault(name, Unused(name, words + read_instead(key), is_limit))
     return list(found.values())
 
 

@@ -107,14 +107,15 @@ def setting(
     return Field(default, description=description, json_schema_extra=extra, **bounds)
 
 
-def section(default: Any, use: Use, limits: Sequence[str] = ()) -> Any:
+def section(default: Any, use: Use, limits: Sequence[str] = (), *, on_works: bool = False) -> Any:
     """Declare a table, or a list of them, with what uses its keys.
 
     `limits` are patterns of the keys that a result must keep to. A report names those that were
-    given and not used, so that they are never taken for met.
+    given and not used, so that they are never taken for met. `on_works` is for limits on what
+    `rehab` builds: an appraisal that has no such works cannot miss them.
     """
     extra: dict[str, Any] = {"unit": "", "rows": "", "use": use, "limits": limits}
-    return Field(default, json_schema_extra=extra)
+    return Field(default, json_schema_extra=extra | {"on_works": on_works})
 
 
 def declared(field: FieldInfo, name: str) -> Any:

@@ -249,11 +249,14 @@ def test_every_setting_is_read_or_is_named_and_changes_nothing(case):
         clashes = table == "economics" or key == "rates.from_costs"
         if is_file or (clashes and plain.command in APPRAISING.commands):
             continue
+        if case == "check" and key in ("service.empty_within", "stress.enforce"):
+            continue  # it checks neither, but makes the same runs of today as `rehab` would
         if all(among(each, named) for each in {key, *set(keys(own)) - set(keys(config))}):
             more = with_setting({table: everything[table]} if table in everything else {}, key)
             everything |= more if beside(plain.settings, more) else {}
     result = command(*given, config=everything)
-    assert figures(result) == figures(plain)
+    for ours, theirs in zip(figures(result), figures(plain), strict=True):
+        assert ours == theirs
     idle = set(keys(everything)) - set(keys(config))
     assert len(idle) > 50 and all(among(key, result.unused_settings) for key in idle)
     (warning,) = (each for each in result.warnings if "not used" in each)
@@ -299,7 +302,9 @@ def test_offers_need_their_measure_or_a_start_that_takes_them():
 
 @pytest.mark.slow
 def test_a_service_rule_that_check_cannot_try_is_not_among_those_met():
-    result = swmmopt.check(street(), config={"service": {"empty_within": 2}}, out="out")
+    result = swmmopt.check(
+        street(), config={"service": {"empty_within": 2}, "pipes": {"lock": ["P1"]}}, out="out"
+    )
     assert result.unchecked_limits == ("service.empty_within",)
     assert "Every service rule" not in Path("out/report.html").read_text("utf-8")
 
