@@ -28,6 +28,7 @@ from swmmopt.measures.entry import (
 )
 from swmmopt.measures.locks import held_links, lock_on_link
 from swmmopt.measures.pricing import all_given
+from swmmopt.measures.rising_main import added_friction
 from swmmopt.measures.work import Work
 from swmmopt.settings.base import Table, setting
 from swmmopt.settings.kinds import SELECTORS, Amount, Size
@@ -112,7 +113,8 @@ class PumpWork(Work):
     """`before` is the greatest flow on today's curve in m³/s, and `after` that and the added flow.
 
     Attributes:
-        lift_m: From the well's floor to the highest level that holds at the outlet today.
+        lift_m: From the well's floor to the highest level that holds at the outlet today, and
+            the further friction of the added flow in a full main.
         power_kw: What the added capacity draws at that lift.
         energy_kwh: What it uses in a year of `pumps.hours`.
         peak_flow_m3_s: The most that the pump delivers in any storm.
@@ -244,7 +246,9 @@ class Pump(Measure):
         return self.options.price(self._capacity[index] * (size - 1))
 
     def running_cost(self, index: int, size: float) -> float:
-        return self.options.running_cost(self._capacity[index] * (size - 1), self._lift(index))
+        return self.options.running_cost(
+            self._capacity[index] * (size - 1), self._lift(index, size)
+        )
 
     def effect(self, index: int, size: float) -> Rating:
         link, had = self.model.links[index], self._capacity[index]
@@ -313,7 +317,7 @@ class Pump(Measure):
         return lock_on_link(self.context, index, self.options.allow, self.options.lock, self.name)
 
     def work(self, index: int, size: float, design: Design, runs: Sequence[Run]) -> Work:
-        had, lift = self._capacity[index], self._lift(index)
+        had, lift = self._capacity[index], self._lift(index, size)
         power = self.options.power(had * (size - 1), lift)
         return PumpWork(
             self.kind,
@@ -361,9 +365,13 @@ class Pump(Measure):
                 "their starts an hour, the power supply, and any rising main that the model lacks."
             )
 
-    def _lift(self, index: int) -> float:
-        link, nodes = self.model.links[index], self.model.nodes
-        depth = max(held_depth(self.model, run, link.down) for run in self.context.baselines)
+    def _lift(self, index: int, size: float) -> float:
+        model, added = self.model, self._capacity[index] * (size - 1)
+        link, nodes = model.links[index], model.nodes
+        depth = max(
+            held_depth(model, run, link.down) + added_friction(model, run, index, size, added)
+            for run in self.context.baselines
+        )
         return max(nodes[link.down].invert + depth - nodes[link.up].invert, 0.0)
 
     def _assisted(self, index: int, curve: _Curve, added: float) -> list[tuple[float, float]]:

@@ -84,7 +84,10 @@ def test_limits_and_locks_hold_and_are_named():
 
 
 def test_the_surge_as_a_pump_starts_against_a_full_main_is_no_lift():
-    """The main ends 5 m above the well's floor. It is 0.4 m high, and loses 0.54 m at 0.1 m³/s."""
+    """The main ends 5 m above the well's floor. It is 0.4 m high.
+
+    By Hazen-Williams it loses 0.55 m at today's 0.1 m³/s, and 1.99 m at twice that.
+    """
     path = station(
         inflow=0.07,
         options={"ROUTING_STEP": "5", "END_TIME": "01:30", "ALLOW_PONDING": "NO"},
@@ -97,4 +100,4 @@ def test_the_surge_as_a_pump_starts_against_a_full_main_is_no_lift():
     p = problem(path)
     assert p.baselines[0].peak_depth[p.model.node_index("FOOT")] > 10
     (work,), _ = built(p, {("pump", p.model.link_index("LIFT")): 2.0})
-    assert 5.5 < work.lift_m < 6.3
+    assert work.lift_m == pytest.approx(5 + 0.4 + 1.99, abs=0.25)

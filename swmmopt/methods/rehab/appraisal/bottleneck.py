@@ -11,7 +11,7 @@ from swmmopt.inp.model import Model
 from swmmopt.measures.available import Measures
 from swmmopt.measures.design import Design, Site
 from swmmopt.measures.effects import Rating
-from swmmopt.methods.rehab.appraisal.rising_main import RisingMain, rising_main
+from swmmopt.measures.rising_main import RisingMain, rising_main
 from swmmopt.methods.rehab.search.tree import DrainageTree
 
 _BACKED_UP = 0.02  # m of water over a crown or crest, that count as backwater

@@ -14,9 +14,9 @@ from swmmopt.inp.storage import storage_area
 from swmmopt.measures.design import Site
 from swmmopt.measures.effects import Connection, InflowCut, Storage
 from swmmopt.measures.pump import capacity_of
+from swmmopt.measures.rising_main import friction
 from swmmopt.methods.rehab.appraisal.bottleneck import Bottleneck, Drainage, Leg
 from swmmopt.methods.rehab.appraisal.offers import Offer, Offers, is_closed
-from swmmopt.methods.rehab.appraisal.rising_main import friction
 from swmmopt.methods.rehab.outcome import Outcome
 from swmmopt.methods.rehab.problem import Problem
 from swmmopt.requirements.in_force import Requirements

@@ -1,4 +1,4 @@
-"""The duty point of pumps whose flow falls with head, against the friction of their main."""
+"""The friction in a pump's main, and the duty point of pumps whose flow falls with head."""
 
 import math
 from collections.abc import Callable
@@ -88,19 +88,44 @@ def rising_main(
         if rows and rows[0].word(1) in _BY_HEAD and (points := curve_points(model.document, name)):
             heads, flows = np.array(points).T
             curves[k] = heads * units.length, flows * units.flow * gain(k)
-    gains, node, crown = dict[int, float](), link.down, -math.inf
+    main = _full_main(model, run, link.down)
+    if pump not in curves or not main:
+        return None
+    last = model.links[main[-1]]
+    assert last.section
+    well, end = (nodes[n].invert + float(run.peak_depth[n]) for n in (link.up, last.down))
+    lift = max(end, last.invert_down + last.section.height / 2) - well
+    return RisingMain(model, pump, curves, {k: gain(k) for k in main}, lift)
+
+
+def added_friction(model: Model, run: Run, pump: int, factor: float, added: float) -> float:
+    """The m more that a pump's full main loses, once it is `factor` times as large.
+
+    That adds `added` m³/s, unless its flow falls with head.
+    """
+    main = _full_main(model, run, model.links[pump].down)
+    if curved := rising_main(model, run, pump, lambda _: 1.0):
+        before, after = curved.duty(), curved.duty(pump=factor)
+    else:
+        before = float(run.peak_flow[pump])
+        after = before + added
+    links = (model.links[k] for k in main)
+    return sum(friction(model, k, after) - friction(model, k, before) for k in links)
+
+
+def _full_main(model: Model, run: Run, node: int) -> list[int]:
+    """The conduits in a row from this node that run full under pressure."""
+    main, nodes = list[int](), model.nodes
     while nodes[node].kind == "junction" and len(model.outgoing[node]) == 1:
         (k,) = model.outgoing[node]
         pipe = model.links[k]
-        if k in gains or pipe.kind != "conduit" or not pipe.section:
+        if k in main or pipe.kind != "conduit" or not pipe.section:
             break
         is_main = pipe.section.shape == "FORCE_MAIN"
-        sealed = pipe.section.closed and (not gains or nodes[node].surcharge_depth > 0)
+        sealed = pipe.section.closed and (not main or nodes[node].surcharge_depth > 0)
         full = nodes[node].invert + run.peak_depth[node] > pipe.invert_up + pipe.section.height
         if not ((is_main or sealed) and full):
             break
-        gains[k], node, crown = gain(k), pipe.down, pipe.invert_down + pipe.section.height / 2
-    if model.routing != "DYNWAVE" or pump not in curves or not gains:
-        return None
-    well, end = (nodes[n].invert + float(run.peak_depth[n]) for n in (link.up, node))
-    return RisingMain(model, pump, curves, gains, max(end, crown) - well)
+        main.append(k)
+        node = pipe.down
+    return main if model.routing == "DYNWAVE" else []
