@@ -13,7 +13,7 @@ from swmmopt.methods.rehab.evaluation.evaluator import Evaluator
 from swmmopt.methods.rehab.outcome import Detail, Goal, Outcome
 from swmmopt.methods.rehab.search.guided.moves import Move, Moves
 from swmmopt.methods.rehab.search.guided.network import SearchNetwork
-from swmmopt.methods.rehab.search.guided.stopping import patience
+from swmmopt.methods.rehab.search.guided.stopping import most_designs, patience
 
 # What a move does, whatever its sizes: at each site, whether the work goes, shrinks or grows.
 Steps = frozenset[tuple[Site, bool, bool]]
@@ -87,9 +87,11 @@ class SearchState:
 
     @property
     def _only_creeps(self) -> bool:
-        """Small gains can go on for ever on a network with many works."""
+        """Small gains can go on for ever on a network with many works, if nothing else ends it."""
         tuning, runs, each = self.tuning.stopping, self.evaluator.simulations, self.evaluator.storms
         if self._unfinished or runs - self._first_run < tuning.long_search * each:
+            return False
+        if math.isfinite(most_designs(self.evaluator.problem, tuning)):
             return False
         earlier = [best for when, best in self._best_by if when <= runs - tuning.long_window * each]
         gain = (
