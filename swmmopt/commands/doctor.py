@@ -25,7 +25,7 @@ LIBRARIES = (
     *("numpy", "pydantic", "typer", "rich", "jinja2", "openpyxl"),
     *("swmm_api", "pygad", "matplotlib", "PIL"),
 )
-EXTRAS = {"gis": ("pyogrio", "shapely", "pyproj", "rasterio"), "cluster": ("distributed",)}
+EXTRAS = {"gis": ("pyogrio", "shapely", "pyproj", "rasterio"), "cluster": ("dask", "distributed")}
 
 _IMPORT_SECONDS = 300  # tuning: a first import under an antivirus can take minutes
 _SOUND_CONTINUITY = 5.0  # %, far above the sample's own error

@@ -85,6 +85,8 @@ class SizeResult(Result):
         model_name: The name of its file.
         units: Those of the tables and the report.
         warnings: What the figures alone do not tell.
+        unused_settings: The settings that were given and had no effect.
+        unchecked_limits: Those of them that are limits.
         settings: Those in force.
         seconds: The time taken.
         input_sha256: The digest of the user's model.

@@ -51,10 +51,10 @@ def test_an_edited_starter_file_that_is_not_named_is_pointed_out(run):
 @pytest.mark.slow
 def test_a_lock_in_the_other_commands_table_is_pointed_out():
     theirs, ours = {"rules": {"locked_pipes": ["P1"]}}, {"pipes": {"lock": ["P1"]}}
-    assert warns(swmmopt.check(street(), config=theirs), "This one reads pipes.lock")
-    assert not warns(swmmopt.check(street(), config=theirs | ours), "This one reads")
+    assert warns(swmmopt.rehab(street(), config=theirs, max_sims=1), "while rehab reads pipes.lock")
+    assert not warns(swmmopt.rehab(street(), config=theirs | ours, max_sims=1), "while rehab reads")
     sized = swmmopt.size(street(), config=ours, max_sims=2)
-    assert warns(sized, "This one reads rules.locked_pipes")
+    assert warns(sized, "while size reads rules.locked_pipes")
 
 
 def test_a_fraction_for_a_percentage_is_pointed_out():
