@@ -12,7 +12,7 @@ from swmmopt.methods.rehab.tuning import Stopping, Tuning
 
 
 def test_patience_goes_by_the_steps_taken_and_by_what_a_trial_costs():
-    tuning = Stopping(small_patience_seconds=0.1, patience_range=(2, 40))
+    tuning = Stopping(small_network=0, patience_seconds=0.1, patience_range=(2, 40))
     fixed = to_search(street({"ROUTING_STEP": "5", "VARIABLE_STEP": "0"}))
     # 2,160 steps of 3 links, at a microsecond each.
     assert patience(fixed, 1.0, tuning)[0] == pytest.approx(0.1 / 0.00648, rel=1e-3)
@@ -24,7 +24,7 @@ def test_patience_goes_by_the_steps_taken_and_by_what_a_trial_costs():
 
 def test_a_small_network_is_given_longer_than_a_large_one_that_runs_as_slowly():
     p = to_search(street({"ROUTING_STEP": "5", "VARIABLE_STEP": "0"}))
-    waits = {"patience_seconds": 0.05, "small_patience_seconds": 0.2}
+    waits = {"patience_seconds": 0.05, "bounded_patience_seconds": 0.2}
     small, large = (patience(p, 1.0, Stopping(small_network=n, **waits))[0] for n in (5, 4))
     assert (small, large) == pytest.approx((0.2 / 0.00648, 0.05 / 0.00648), rel=1e-3)
 
@@ -42,6 +42,7 @@ def test_a_move_that_lost_heavily_is_not_tried_again_in_another_size():
     state.note(resized(300), base, net=50_000.0)
     assert state.is_hopeless(resized(350), base)
     assert not state.is_hopeless(resized(500), base) and not state.is_hopeless(resized(0), base)
+    assert not state.is_hopeless(resized(800), {site: 900})
 
 
 @pytest.mark.parametrize(("max_sims", "cut_short"), [(None, True), (30, False)])

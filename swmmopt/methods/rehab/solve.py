@@ -19,7 +19,7 @@ from swmmopt.methods.rehab.search.front import thinned, trace_front
 from swmmopt.methods.rehab.search.genetic.reduced import Stage, genetic_search, reduced_search
 from swmmopt.methods.rehab.search.guided.repair import repaired_once
 from swmmopt.methods.rehab.search.guided.search import GuidedSearch
-from swmmopt.methods.rehab.search.guided.stopping import most_designs
+from swmmopt.methods.rehab.search.guided.stopping import cut_short, most_designs
 from swmmopt.methods.rehab.search.prune import prune
 from swmmopt.methods.rehab.search.tree import DrainageTree
 from swmmopt.requirements.base import TRACE_VOLUME
@@ -55,11 +55,11 @@ def solve(verifier: Verifier, fallbacks: Sequence[Design] = ()) -> Solution:
 
     Any of `fallbacks` that is better than what the search finds is returned in its place.
     """
-    problem, stages, notes = verifier.problem, list[Stage](), list[str]()
+    problem, stages = verifier.problem, list[Stage]()
     guided = GuidedSearch(verifier.evaluator, problem.settings.search.seed, verifier.tuning)
 
     def search(evaluator: Evaluator, seeds: Sequence[Outcome]) -> str:
-        return _search(guided.on(evaluator), seeds, stages, notes)
+        return _search(guided.on(evaluator), seeds, stages)
 
     def repair(evaluator: Evaluator, tried: Sequence[Outcome]) -> Design:
         return repaired_once(guided.on(evaluator).state(problem.goal), tried)
@@ -84,19 +84,11 @@ def solve(verifier: Verifier, fallbacks: Sequence[Design] = ()) -> Solution:
         shortcuts=evaluator.trials.shortcuts,
         stages=stages,
         remaining=left.floods,
-        warnings=[
-            *verifier.warnings,
-            *notes,
-            *_search_warnings(verifier, scheme.outcome),
-            *left.advice,
-        ],
+        warnings=[*verifier.warnings, *_search_warnings(verifier, scheme.outcome), *left.advice],
     )
 
 
-def _search(
-    guided: GuidedSearch, seeds: Sequence[Outcome], stages: list[Stage], warnings: list[str]
-) -> str:
-    """Returns why it stopped, and adds to `stages` and `warnings`."""
+def _search(guided: GuidedSearch, seeds: Sequence[Outcome], stages: list[Stage]) -> str:
     evaluator, allowance, tuning = guided.evaluator, guided.evaluator.allowance, guided.tuning
     problem, search = evaluator.problem, evaluator.problem.settings.search
     # The last pass tries each work's removal.
@@ -107,11 +99,6 @@ def _search(
             most = math.inf if allowance.limited else most_designs(problem, tuning.stopping)
             with allowance.stage(share, max(most - evaluator.simulations / evaluator.storms, 0)):
                 guided.search(problem.goal, seeds)
-            if evaluator.simulations / evaluator.storms > most - evaluator.batch:
-                warnings[:] = [
-                    "The search was still finding gains when it reached the most runs that it "
-                    "makes by itself. To let it go on, give --max-sims or --time-limit."
-                ]
         else:
             method = genetic_search if search.method == "ga" else reduced_search
             starts = [seed.design for seed in seeds if seed.design]
@@ -172,6 +159,12 @@ def _search_warnings(verifier: Verifier, scheme: Outcome) -> list[str]:
         else:
             cause = "no work that may be built costs less than the damage it could prevent"
         warnings.append(f"The search ran no design: {cause}.")
+    unlimited = problem.settings.search.method == "guided" and not verifier.allowance.limited
+    if unlimited and cut_short(verifier.ranking.history, runs, problem, verifier.tuning.stopping):
+        warnings.append(
+            "The search was still finding gains when it reached the most runs that it makes by "
+            "itself. To let it go on, give --max-sims or --time-limit."
+        )
     if failures := verifier.evaluator.trials.failures:
         warnings.append(
             f"The engine crashed, hung or refused on {failures} of {runs} trial runs. "

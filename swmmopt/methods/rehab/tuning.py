@@ -244,9 +244,12 @@ class Stopping:
     removal_reach: int = 3  # without one work, those this near must prove themselves again
     # It waits about this long for a gain, but for this many designs at least and at most.
     patience_seconds: float = 30.0
-    small_network: int = 300  # nodes. Its gains come one work at a time, so it waits longer:
-    small_patience_seconds: float = 150.0
     patience_range: tuple[int, int] = (6, 40)
+    # A plain job on a network of under so many nodes has `most_designs` as its bound. Its gains
+    # come one work at a time, so it waits longer: about this long, and this many runs at most.
+    small_network: int = 300
+    bounded_patience_seconds: float = 400.0
+    bounded_patience: int = 100
     # Verifying takes several whole runs anyway, so cheap trials are worth this much of another.
     patience_whole_runs: float = 0.7
     most_on_cuts: int = 16  # designs

@@ -15,12 +15,14 @@ from swmmopt.methods.rehab.search.guided.moves import Move, Moves
 from swmmopt.methods.rehab.search.guided.network import SearchNetwork
 from swmmopt.methods.rehab.search.guided.stopping import most_designs, patience
 
-# What a move does, whatever its sizes: at each site, whether the work goes, shrinks or grows.
-Steps = frozenset[tuple[Site, bool, bool]]
+# What a move does, however far it goes: at each site, whether the work grows, and the size that
+# it shrinks from. A work that is tight at one size may have room to spare at a larger one.
+Steps = frozenset[tuple[Site, bool, float]]
 
 
 def _steps(move: Move, design: Design) -> Steps:
-    return frozenset((site, not size, size > design.get(site, 0.0)) for site, size in move.changes)
+    sizes = ((site, design.get(site, 0.0), size) for site, size in move.changes)
+    return frozenset((site, new > old, old if 0 < new < old else 0.0) for site, old, new in sizes)
 
 
 class SearchState:
@@ -132,7 +134,8 @@ class SearchState:
             self._hopeless.add(_steps(move, design))
 
     def is_hopeless(self, move: Move, design: Design) -> bool:
-        return bool(self._hopeless) and _steps(move, design) in self._hopeless
+        """Such moves would use up the patience of a search that has no limit."""
+        return not self.evaluator.allowance.limited and _steps(move, design) in self._hopeless
 
     def odds(self, move: Move) -> float:
         """The share of such moves that have paid."""

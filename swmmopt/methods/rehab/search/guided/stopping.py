@@ -32,6 +32,19 @@ def most_designs(problem: Problem, tuning: Stopping) -> float:
     return math.inf
 
 
+def cut_short(history: History, runs: int, problem: Problem, tuning: Stopping) -> bool:
+    """Whether a search with no limit met its bound while it still gained much."""
+    storms = len(problem.scenarios)
+    last = most_designs(problem, tuning) * storms
+    if runs < last:
+        return False
+    before, after = (
+        next(score for when, score in reversed(history) if when <= max(at, history[0][0]))
+        for at in (last - tuning.long_window * storms, last)
+    )
+    return after < (1 - tuning.long_gain) * before
+
+
 def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[float, float]:
     """The runs to wait for a gain, and the share of the score that counts as one.
 
@@ -40,9 +53,10 @@ def patience(problem: Problem, trial_share: float, tuning: Stopping) -> tuple[fl
     """
     steps = problem.baselines[-1].steps
     seconds = steps * len(problem.model.links) * tuning.seconds_per_link_step
-    small = len(problem.model.nodes) < tuning.small_network
-    wait = tuning.small_patience_seconds if small else tuning.patience_seconds
-    designs = np.clip(wait / seconds, *tuning.patience_range)
+    designs = np.clip(tuning.patience_seconds / seconds, *tuning.patience_range)
+    if math.isfinite(most_designs(problem, tuning)):
+        affordable = tuning.bounded_patience_seconds / seconds / len(problem.scenarios)
+        designs = max(designs, min(affordable, tuning.bounded_patience / len(problem.scenarios)))
     designs = max(designs, min(tuning.patience_whole_runs / trial_share, tuning.most_on_cuts))
     gain = np.clip(tuning.gain * seconds, tuning.gain, tuning.most_gain)
     return float(designs) * len(problem.scenarios), float(gain)
