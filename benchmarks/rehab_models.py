@@ -29,6 +29,7 @@ PUBLIC = {
     "ditches": (*_1729, "SWMM5_NCIMM/304_Nodes_234_Subs.inp", "0b2a331b72c9"),
     "streets": (*_1729, "Hydrology/28_Sub_266_Link_USA_Units.inp", "72408e3ba499"),
     "basins": (*_1729, "SWMM5_NCIMM/132_Nodes_96_Subs.inp", "57282ab523f5"),
+    "crawford": (*_1729, "SWMM5_NCIMM/219_Elements_DW_SI_Units.inp", "cadf98939114"),
     "beirolas": (*_1729, "SWMM5_NCIMM/831_H&H_SI_Units_Elements.inp", "b4032fba8ca7"),
     "bellinge": (*_LOCAL, "public/sample_models/BellingeSWMM_v021_web.inp", "cccf25a1ed9c"),
 }
