@@ -115,7 +115,7 @@ def test_with_no_limit_it_stops_soon_after_its_last_gain():
     swmmopt.example("district")
     result = rehab("district.inp", max_sims=None, batch=2)
     assert result.stopped_by == "stalled"
-    assert result.simulations < 120
+    assert result.simulations < 180  # its patience of 100 runs ends it, and not the bound of 195
 
 
 NO_TANKS = {"measures": "pipes"}
